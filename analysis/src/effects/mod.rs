@@ -1,0 +1,5 @@
+//! Accessed regions and dependences.
+
+mod plan;
+
+pub(crate) use plan::*;

@@ -1,0 +1,15 @@
+//! Shape analysis for C: source text in, facts about the heap out.
+//!
+//! The layers, each using only those before it: `source`, `syntax`, `ir`, `prepass`, `heap`,
+//! `exec`, `effects`, `ide`. This crate exists for the `heapshape` binary; the command line, its
+//! JSON and the language server are the stable interfaces.
+#![allow(dead_code)]
+
+mod effects;
+mod exec;
+mod ide;
+mod ir;
+mod source;
+
+pub use ide::api::*;
+pub use source::Span;
