@@ -1,1 +1,5 @@
 mod model;
+mod table;
+
+#[allow(unused_imports)]
+pub(crate) use table::model;

@@ -17,9 +17,15 @@ pub(crate) enum Param {
     /// Overwritten with bytes that hold no pointer; it may be read too.
     Writes(Extent, Null),
     /// Filled with the byte given by another argument.
-    Fills { byte: usize, extent: Extent },
+    Fills {
+        byte: usize,
+        extent: Extent,
+    },
     /// Receives the bytes, pointers included, that another argument points at.
-    CopiesFrom { source: usize, extent: Extent },
+    CopiesFrom {
+        source: usize,
+        extent: Extent,
+    },
     /// If not null, receives a pointer into another argument, as `strtol`'s `endptr` does.
     ReceivesPointerInto(usize),
     /// A `printf` format, which says how the later arguments are used.
@@ -63,7 +69,10 @@ pub(crate) enum Returns {
     Argument(usize),
     PointerInto(usize, Null),
     /// A block for the caller to free, or null.
-    Allocation { size: Extent, contents: Contents },
+    Allocation {
+        size: Extent,
+        contents: Contents,
+    },
     /// `realloc`: the first argument, moved to a block of this size.
     Reallocation(Extent),
     /// `alloca`: a block that lives until the caller returns.

@@ -1,0 +1,46 @@
+//! Shorthand that keeps each entry of the tables to a line or two.
+
+pub(super) use super::super::model::Extent::{Argument, Product, StringOf, Unknown, UpTo};
+pub(super) use super::super::model::Null::{Allowed, Forbidden};
+pub(super) use super::super::model::Param::{Format, Frees, Handle, Keeps, Reads, Value, Writes};
+pub(super) use super::super::model::Returns::{Borrowed, Computed, Input, Never, Nothing, PointerInto};
+pub(super) use super::super::model::{Contents, Hidden, Model, Param, Returns};
+
+/// A string that is read, as the first, second or third argument.
+pub(super) const TEXT_0: Param = Reads(StringOf(0), Forbidden);
+pub(super) const TEXT_1: Param = Reads(StringOf(1), Forbidden);
+pub(super) const TEXT_2: Param = Reads(StringOf(2), Forbidden);
+pub(super) const IN: Param = Reads(Unknown, Forbidden);
+pub(super) const OPTIONAL_IN: Param = Reads(Unknown, Allowed);
+pub(super) const OUT: Param = Writes(Unknown, Forbidden);
+pub(super) const OPTIONAL_OUT: Param = Writes(Unknown, Allowed);
+pub(super) const STREAM: Param = Handle(Forbidden);
+
+pub(super) const INT_MAX: i64 = i32::MAX as i64;
+/// Any integer of the result's type, or a floating-point number.
+pub(super) const NUMBER: Returns = Computed(i64::MIN, i64::MAX);
+pub(super) const INT: Returns = Computed(i32::MIN as i64, INT_MAX);
+pub(super) const NATURAL: Returns = Computed(0, INT_MAX);
+pub(super) const SIZE: Returns = Computed(0, i64::MAX);
+/// 0, or -1 on failure.
+pub(super) const STATUS: Returns = Computed(-1, 0);
+/// A count or a descriptor, or -1 on failure.
+pub(super) const COUNT: Returns = Computed(-1, INT_MAX);
+pub(super) const LONG_COUNT: Returns = Computed(-1, i64::MAX);
+pub(super) const FIRST_ARGUMENT: Returns = Returns::Argument(0);
+
+pub(super) fn pure(params: &'static [Param], result: Returns) -> Model {
+    Model { params, rest: Value, result, state: Hidden::None }
+}
+
+pub(super) fn io(params: &'static [Param], result: Returns) -> Model {
+    Model { state: Hidden::InputOutput, ..pure(params, result) }
+}
+
+pub(super) fn using(state: &'static str, params: &'static [Param], result: Returns) -> Model {
+    Model { state: Hidden::State(state), ..pure(params, result) }
+}
+
+pub(super) fn unsupported(what: &'static str) -> Model {
+    Model { rest: Keeps, ..io(&[], Returns::Unsupported(what)) }
+}
