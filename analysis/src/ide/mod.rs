@@ -7,5 +7,7 @@ pub(crate) mod api {
 }
 
 mod answers;
+mod lexemes;
+mod marks;
 mod picture;
 mod workspace;

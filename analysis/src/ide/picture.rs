@@ -48,5 +48,8 @@ pub enum Content {
     /// A number, `?`, or a word such as `uninitialised`.
     Text(String),
     /// An arrow to `HeapPicture::nodes[node]`.
-    Pointer { node: usize, back_link: bool },
+    Pointer {
+        node: usize,
+        back_link: bool,
+    },
 }

@@ -96,13 +96,35 @@ pub(crate) struct Place {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Instr {
-    Assign { to: LocalId, value: Rvalue },
-    Load { to: LocalId, from: Place, scalar: Scalar },
-    Store { to: Place, value: Operand, scalar: Scalar },
-    Copy { to: Place, from: Place, layout: Layout },
-    Zero { to: Place, bytes: u64 },
+    Assign {
+        to: LocalId,
+        value: Rvalue,
+    },
+    Load {
+        to: LocalId,
+        from: Place,
+        scalar: Scalar,
+    },
+    Store {
+        to: Place,
+        value: Operand,
+        scalar: Scalar,
+    },
+    Copy {
+        to: Place,
+        from: Place,
+        layout: Layout,
+    },
+    Zero {
+        to: Place,
+        bytes: u64,
+    },
     /// `to` is a register of the call's result type. A `noreturn` call ends its block.
-    Call { to: Option<LocalId>, callee: Operand, args: Vec<Operand> },
+    Call {
+        to: Option<LocalId>,
+        callee: Operand,
+        args: Vec<Operand>,
+    },
     /// Starts a local's life, uninitialised. A jump past a declaration enters it too.
     Enter(LocalId),
     /// Ends the lives of named and memory locals, on every way out of their scope but `return`.
@@ -115,21 +137,48 @@ pub(crate) enum Instr {
 pub(crate) enum Rvalue {
     Use(Operand),
     /// Both operands have type `ty` (a shift's count may not). `-x` is `0 - x`; `~x` is an xor.
-    Binary { op: BinaryOp, left: Operand, right: Operand, ty: IntType },
+    Binary {
+        op: BinaryOp,
+        left: Operand,
+        right: Operand,
+        ty: IntType,
+    },
     /// From an integer or a pointer. A cast from an integer to a pointer converts to `uintptr_t`.
-    Convert { value: Operand, ty: IntType },
+    Convert {
+        value: Operand,
+        ty: IntType,
+    },
     /// `&base->member`, and the decay of an array member.
-    Offset { base: Operand, bytes: i64 },
+    Offset {
+        base: Operand,
+        bytes: i64,
+    },
     /// `base + index * stride`; `stride` is negative for `base - index`. `count` is the declared
     /// length when `base` is a decayed array, and `element` the layout of one element.
-    Element { base: Operand, index: Operand, stride: i64, count: Option<u64>, element: Option<Layout> },
+    Element {
+        base: Operand,
+        index: Operand,
+        stride: i64,
+        count: Option<u64>,
+        element: Option<Layout>,
+    },
     /// `left - right` for pointers.
-    Distance { left: Operand, right: Operand, stride: u64 },
+    Distance {
+        left: Operand,
+        right: Operand,
+        stride: u64,
+    },
     /// A pointer converted, by a cast or implicitly, to a pointer to this record.
-    Retype { value: Operand, layout: Layout },
+    Retype {
+        value: Operand,
+        layout: Layout,
+    },
     /// Floating-point arithmetic, constants, conversions and comparisons (which give 0 or 1 and have
     /// no `op`): the value is not tracked, only what it was computed from.
-    Float { op: Option<BinaryOp>, inputs: Vec<Operand> },
+    Float {
+        op: Option<BinaryOp>,
+        inputs: Vec<Operand>,
+    },
     /// `va_arg`: any value of the destination's type.
     NextArgument,
 }
@@ -161,7 +210,13 @@ pub(crate) enum Terminator {
     Jump(BlockId),
     /// Compares mathematical values, after C's conversions. Every comparison, `!`, `&&`, `||`, `?:`,
     /// `switch` and conversion to `_Bool` becomes branches.
-    Branch { test: Comparison, left: Operand, right: Operand, then: BlockId, otherwise: BlockId },
+    Branch {
+        test: Comparison,
+        left: Operand,
+        right: Operand,
+        then: BlockId,
+        otherwise: BlockId,
+    },
     /// Ends the life of every local.
     Return(Option<Operand>),
     /// After a `noreturn` call.
