@@ -1,0 +1,86 @@
+//! The command line.
+
+mod check;
+mod explain;
+mod json;
+mod load;
+mod sarif;
+mod sources;
+mod text;
+
+use std::io::{ErrorKind, Write};
+use std::num::NonZeroUsize;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::threads;
+
+/// Infers the shapes of a C program's heap, finds its memory faults and its parallel loops.
+#[derive(Parser)]
+#[command(name = "heapshape", version, after_help = EXIT_STATUS_HELP)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Threads to analyse on [default: one per core]
+    #[arg(long, short, global = true, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+}
+
+const EXIT_STATUS_HELP: &str =
+    "Exit status: 0 no definite finding, 1 some, 2 bad usage or an input that could not be read.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Report the memory faults in C files, taken as one project
+    #[command(after_help = EXIT_STATUS_HELP)]
+    Check(check::Arguments),
+    /// Describe the pointer, loop or function at a position
+    Explain(explain::Arguments),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Clone, Copy)]
+enum Status {
+    Clean = 0,
+    Findings = 1,
+    Trouble = 2,
+}
+
+pub fn run() -> ExitCode {
+    let Arguments { command, jobs } = Arguments::parse();
+    let outcome = match command {
+        Command::Check(arguments) => {
+            threads::pool(jobs).and_then(|pool| pool.install(|| check::run(arguments)))
+        }
+        Command::Explain(arguments) => {
+            threads::pool(jobs).and_then(|pool| pool.install(|| explain::run(arguments)))
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "heapshape", &mut script);
+            print(&String::from_utf8_lossy(&script)).map(|()| Status::Clean)
+        }
+    };
+    let status = outcome.unwrap_or_else(|problem| {
+        complain(&problem);
+        Status::Trouble
+    });
+    ExitCode::from(status as u8)
+}
+
+/// Colours reach only a terminal that wants them. A reader that has left is no error.
+fn print(output: &str) -> Result<(), String> {
+    let mut stdout = anstream::stdout().lock();
+    match stdout.write_all(output.as_bytes()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(format!("cannot write the output: {error}"))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn complain(problem: &str) {
+    _ = writeln!(anstream::stderr(), "{}", text::error(problem));
+}
