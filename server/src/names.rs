@@ -1,6 +1,8 @@
 //! How the analysis's answers are spelled in every output. Scripts depend on these words.
 
-use heapshape_analysis::{Answer, DependenceKind, Finding, Parallelism, ShapeKind, Site, SiteKind, Verdict};
+use heapshape_analysis::{
+    Answer, DependenceKind, Finding, Note, Parallelism, ShapeKind, Site, SiteKind, Verdict,
+};
 
 pub fn verdict(verdict: Verdict) -> &'static str {
     match verdict {
@@ -12,6 +14,16 @@ pub fn verdict(verdict: Verdict) -> &'static str {
 
 pub fn certainty(finding: &Finding) -> &'static str {
     if finding.definite { "definite" } else { "possible" }
+}
+
+/// The steps to a finding, numbered, and ending where the fault happens.
+pub fn path(finding: &Finding) -> Vec<Note> {
+    let mut steps = finding.trace.clone();
+    if finding.origin != finding.span && steps.iter().all(|step| step.span != finding.origin) {
+        steps.push(Note { span: finding.origin.clone(), message: "the fault happens here".to_owned() });
+    }
+    steps.iter_mut().zip(1..).for_each(|(step, number)| step.message.insert_str(0, &format!("{number}. ")));
+    steps
 }
 
 pub fn parallelism(verdict: Parallelism) -> &'static str {

@@ -132,6 +132,11 @@ impl Settings {
     }
 }
 
+/// Whether `table` is meant for us: editors also send the settings of other servers, or none.
+pub fn names_any(table: &Value) -> bool {
+    KEYS.split(", ").any(|key| table.get(key).is_some())
+}
+
 fn wrong(expected: &str, value: &Value) -> String {
     format!("must be {expected}, not {value}")
 }

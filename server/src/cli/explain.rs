@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use heapshape_analysis::Hover;
 
 use super::load::{self, ask};
-use super::{Status, complain, json, print};
+use super::{Status, complain, json, print, text};
+use crate::draw::{self, Theme};
 use crate::lines::{Columns, Lines};
 use crate::project::{Build, paths};
 
@@ -26,6 +27,8 @@ pub struct Arguments {
 enum Format {
     Text,
     Json,
+    Dot,
+    Svg,
 }
 
 #[derive(Clone)]
@@ -74,14 +77,23 @@ pub fn run(arguments: Arguments) -> Result<Status, String> {
 
     let hover = ask(|| snapshot.hover(&path, offset))?;
     let hover = hover.ok_or_else(|| format!("{place}: there is no pointer, loop or function here"));
+    let picture = || {
+        let own = hover.as_ref().ok().and_then(|hover| hover.picture.clone());
+        let picture = if own.is_some() { own } else { ask(|| snapshot.picture(&path, offset))? };
+        picture.ok_or_else(|| format!("{place}: no heap is known here"))
+    };
     print(&match arguments.format {
         Format::Text => describe(&hover?),
         Format::Json => json::explain(&hover?),
+        Format::Dot => draw::dot(&picture()?),
+        Format::Svg => draw::svg(&picture()?, Theme::Auto),
     })?;
     Ok(if build.problems.is_empty() { Status::Clean } else { Status::Trouble })
 }
 
 fn describe(hover: &Hover) -> String {
     let sentences = std::iter::once(&hover.headline).chain(&hover.details).map(|line| format!("{line}\n"));
-    sentences.chain(hover.formulas.iter().map(|formula| format!("    {formula}\n"))).collect()
+    let formulas = hover.formulas.iter().map(|formula| format!("    {formula}\n"));
+    let picture = hover.picture.iter().map(|picture| format!("\n{}\n", draw::text(picture).trim_end()));
+    text::printable(&sentences.chain(formulas).chain(picture).collect::<String>())
 }

@@ -1,6 +1,7 @@
 //! What `check` and `explain` share: settings, and a workspace made of files on disk.
 
 use std::collections::HashSet;
+use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 
 use heapshape_analysis::{Cancelled, Snapshot, Workspace};
@@ -11,6 +12,7 @@ use crate::settings::Settings;
 use crate::threads;
 
 #[derive(clap::Args)]
+#[group(id = "project")]
 pub struct Arguments {
     /// Do not explore the paths on which an allocation fails
     #[arg(long)]
@@ -49,10 +51,8 @@ pub fn project(files: &[PathBuf], build: &mut Build, settings: &Settings) -> Sna
         );
         workspace.set_units(units);
     }
-    let snapshot = workspace.snapshot();
     // The process ends soon, and freeing every cached result would only delay that.
-    std::mem::forget(workspace);
-    snapshot
+    ManuallyDrop::new(workspace).snapshot()
 }
 
 pub fn included(snapshot: &Snapshot, sources: &[PathBuf]) -> HashSet<PathBuf> {

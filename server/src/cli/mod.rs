@@ -14,7 +14,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::threads;
+use crate::{lsp, threads};
 
 /// Infers the shapes of a C program's heap, finds its memory faults and its parallel loops.
 #[derive(Parser)]
@@ -37,6 +37,15 @@ enum Command {
     Check(check::Arguments),
     /// Describe the pointer, loop or function at a position
     Explain(explain::Arguments),
+    /// Serve the Language Server Protocol on standard input and output
+    Lsp {
+        /// Accepted for the editors that pass it; there is no other transport
+        #[arg(long)]
+        stdio: bool,
+        /// Passed by some editors, which give the same number to `initialize`
+        #[arg(long = "clientProcessId", hide = true)]
+        client_process_id: Option<String>,
+    },
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -57,6 +66,11 @@ pub fn run() -> ExitCode {
         Command::Explain(arguments) => {
             threads::pool(jobs).and_then(|pool| pool.install(|| explain::run(arguments)))
         }
+        // The protocol asks for status 1 when the editor leaves without `shutdown`.
+        Command::Lsp { .. } => match lsp::serve(jobs) {
+            Ok(orderly) => return ExitCode::from(u8::from(!orderly)),
+            Err(problem) => Err(problem),
+        },
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "heapshape", &mut script);

@@ -52,22 +52,16 @@ pub fn check(files: &[Checked], sources: &Sources, every_unknown: bool) -> Strin
 }
 
 /// Names and messages quote the input, which must not steer the terminal.
-fn printable(text: &str) -> String {
+pub fn printable(text: &str) -> String {
     text.replace(|character: char| character.is_control() && character != '\n', "\u{fffd}")
 }
 
 fn finding(finding: &Finding, sources: &Sources) -> String {
     // For each file, the finding's own first: what happens at each span, and in which steps.
     let mut files: Vec<(&Path, BTreeMap<&Span, Vec<String>>)> = Vec::new();
-    let steps = finding
-        .trace
-        .iter()
-        .zip(1..)
-        .map(|(step, number)| (&step.span, Some(format!("{number}. {}", step.message))));
-    let origin_in_trace =
-        finding.origin == finding.span || finding.trace.iter().any(|step| step.span == finding.origin);
-    let origin = (!origin_in_trace).then(|| (&finding.origin, Some("the fault happens here".to_owned())));
-    for (span, label) in std::iter::once((&finding.span, None)).chain(steps).chain(origin) {
+    let path = names::path(finding);
+    let steps = path.iter().map(|step| (&step.span, Some(step.message.clone())));
+    for (span, label) in std::iter::once((&finding.span, None)).chain(steps) {
         let index = files.iter().position(|(path, _)| **path == *span.path).unwrap_or_else(|| {
             files.push((&span.path, BTreeMap::new()));
             files.len() - 1

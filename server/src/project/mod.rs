@@ -12,7 +12,17 @@ use std::sync::Arc;
 
 use database::Database;
 use heapshape_analysis::Unit;
-pub use scan::Scan;
+pub use scan::{Scan, walk};
+
+/// The files that say how a project is to be analysed.
+pub const CONFIGURATION_NAMES: [&str; 3] =
+    [crate::settings::FILE_NAME, database::COMMANDS_NAME, database::FLAGS_NAME];
+/// How much of a folder the server looks through, since editors open home folders too.
+pub const MAX_SCANNED_ENTRIES: usize = 100_000;
+
+pub fn is_configuration(path: &Path) -> bool {
+    CONFIGURATION_NAMES.iter().any(|name| path.ends_with(name))
+}
 
 /// Finds each file's flags, reading each database once.
 pub struct Build {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
-use walkdir::WalkDir;
+use walkdir::{DirEntry, WalkDir};
 
 use super::paths;
 use crate::settings::Settings;
@@ -19,18 +19,22 @@ pub struct Scan {
     pub problems: Vec<String>,
 }
 
+/// Follows links, and enters each folder once.
+pub fn walk(root: &Path, depth: usize) -> impl Iterator<Item = Result<DirEntry, walkdir::Error>> + use<> {
+    let mut entered = HashSet::new();
+    let walk = WalkDir::new(root).max_depth(depth).follow_links(true).sort_by_file_name();
+    walk.into_iter().filter_entry(move |entry| {
+        let name = entry.file_name().to_string_lossy();
+        let skipped = name.starts_with('.') || GENERATED_FOLDERS.contains(&&*name);
+        (entry.depth() == 0 || !skipped)
+            && (!entry.file_type().is_dir() || entered.insert(paths::folder(entry.path())))
+    })
+}
+
 impl Scan {
-    /// Follows links, and enters each folder once. Stops after `limit` directory entries, and
-    /// returns whether it saw them all.
+    /// Stops after `limit` directory entries, and returns whether it saw them all.
     pub fn add(&mut self, root: &Path, settings: &Settings, limit: usize) -> bool {
-        let mut entered = HashSet::new();
-        let mut entries =
-            WalkDir::new(root).follow_links(true).sort_by_file_name().into_iter().filter_entry(|entry| {
-                let name = entry.file_name().to_string_lossy();
-                let skipped = name.starts_with('.') || GENERATED_FOLDERS.contains(&&*name);
-                (entry.depth() == 0 || !skipped)
-                    && (!entry.file_type().is_dir() || entered.insert(paths::folder(entry.path())))
-            });
+        let mut entries = walk(root, usize::MAX);
         for entry in entries.by_ref().take(limit) {
             match entry {
                 Ok(entry) if entry.file_type().is_file() => self.add_file(entry.path(), settings),
