@@ -9,5 +9,6 @@ pub(crate) mod api {
 mod answers;
 mod lexemes;
 mod marks;
+mod openmp;
 mod picture;
 mod workspace;
