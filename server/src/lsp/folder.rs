@@ -114,12 +114,12 @@ impl Folder {
         self.settled = true;
     }
 
-    /// The project's own file has the last word, since editors send a value for every key.
+    /// The editor's settings go over the project's file, as a command line's options do.
     fn load(&mut self, home: &Home, editor_settings: &Value) -> Build {
         let mut settings = Settings::default();
-        let problems = settings.apply(editor_settings, home.folder());
-        let problems = problems.iter().map(|problem| format!("the editor's settings: {problem}"));
-        let problems = problems.chain(settings.apply_file(home.folder())).collect();
+        let mut problems = settings.apply_file(home.folder());
+        let of_editor = settings.apply(editor_settings, home.folder());
+        problems.extend(of_editor.iter().map(|problem| format!("the editor's settings: {problem}")));
         self.scan = Scan::default();
         self.whole = matches!(home, Home::Workspace(_))
             && self.scan.add(home.folder(), &settings, MAX_SCANNED_ENTRIES)
