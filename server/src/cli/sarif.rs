@@ -66,9 +66,9 @@ fn rule(code: Code) -> Value {
     })
 }
 
-/// Unescaped brackets would start a link.
+/// Unescaped, brackets would make a link and braces a placeholder.
 fn message(text: &str) -> Value {
-    json!({"text": text.replace("](", "\\](")})
+    json!({"text": text.replace("](", "\\](").replace('{', "{{").replace('}', "}}")})
 }
 
 struct Log<'a> {

@@ -221,18 +221,18 @@ impl LanguageServer for Backend {
     async fn code_action(&self, params: CodeActionParams) -> Result<Option<CodeActionResponse>> {
         let uri = params.text_document.uri.clone();
         let question = move |view: &mut View| actions::code_actions(view, &params);
-        self.0.request(Lane::OpenFiles, &uri, question).await.map(Some)
+        self.0.request(Lane::Decorations, &uri, question).await.map(Some)
     }
 
     async fn code_lens(&self, params: CodeLensParams) -> Result<Option<Vec<CodeLens>>> {
         let uri = params.text_document.uri.clone();
         let question = move |view: &mut View| actions::lenses(view, &params.text_document.uri);
-        self.0.request(Lane::OpenFiles, &uri, question).await.map(Some)
+        self.0.request(Lane::Decorations, &uri, question).await.map(Some)
     }
 
     async fn inlay_hint(&self, params: InlayHintParams) -> Result<Option<Vec<InlayHint>>> {
         let question = move |view: &mut View| actions::hints(view, params.range);
-        self.0.request(Lane::OpenFiles, &params.text_document.uri, question).await.map(Some)
+        self.0.request(Lane::Decorations, &params.text_document.uri, question).await.map(Some)
     }
 
     async fn execute_command(&self, params: ExecuteCommandParams) -> Result<Option<Value>> {

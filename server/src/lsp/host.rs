@@ -31,9 +31,14 @@ pub enum Change {
 pub enum Lane {
     /// Someone is waiting with a finger on the mouse.
     Interactive,
+    /// Lenses, hints and actions, which editors ask for after every edit.
+    Decorations,
     OpenFiles,
     Background,
 }
+
+/// So that one slow request does not hold up the next.
+const REQUEST_THREADS: Option<NonZeroUsize> = NonZeroUsize::new(2);
 
 #[derive(Default)]
 pub struct Overview {
@@ -52,14 +57,15 @@ enum Order {
 
 pub struct Host {
     orders: mpsc::Sender<Order>,
-    /// The threads in each lane.
+    /// The number of threads in the background lane.
     pub width: usize,
 }
 
 impl Host {
     pub fn start(jobs: Option<NonZeroUsize>) -> Result<Self, String> {
-        let lanes = [threads::pool(jobs)?, threads::pool(jobs)?, threads::pool(jobs)?];
-        let width = lanes[0].current_num_threads();
+        let lanes = [REQUEST_THREADS, REQUEST_THREADS, jobs, jobs].map(threads::pool);
+        let lanes = lanes.into_iter().collect::<Result<Vec<_>, _>>()?;
+        let width = lanes[Lane::Background as usize].current_num_threads();
         let (orders, queue) = mpsc::channel();
         let keep = move || {
             let mut keeper = Keeper::default();
@@ -112,7 +118,7 @@ struct Keeper {
 }
 
 impl Keeper {
-    fn obey(&mut self, order: Order, lanes: &[ThreadPool; 3]) {
+    fn obey(&mut self, order: Order, lanes: &[ThreadPool]) {
         match order {
             Order::Change(change) => self.change(change),
             Order::Ask(lane, path, question) => {

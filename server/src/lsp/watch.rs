@@ -23,11 +23,11 @@ pub async fn run(session: Arc<Session>) {
     {
         return;
     }
-    let mut before = None;
+    let (launched, mut before) = (SystemTime::now() - PERIOD, None);
     loop {
         let (started, documents) = (Instant::now(), session.documents.clone());
         let Ok(now) = tokio::task::spawn_blocking(move || look(&documents)).await else { return };
-        let changed = before.as_ref().map(|before| differences(before, &now)).unwrap_or_default();
+        let changed = differences(&before.unwrap_or_else(|| older_than(launched, &now)), &now);
         if !changed.is_empty() {
             session.change(Change::Disk(changed));
         }
@@ -71,6 +71,13 @@ fn look(documents: &Documents) -> Stamps {
         Some((entry.into_path(), (metadata.modified().ok(), metadata.len())))
     });
     stamps.collect()
+}
+
+/// The analysis may have read a file before the first look. Only a newer file can differ since.
+fn older_than(time: SystemTime, stamps: &Stamps) -> Stamps {
+    let mut older = stamps.clone();
+    older.retain(|_, (modified, _)| *modified < Some(time));
+    older
 }
 
 fn differences(before: &Stamps, now: &Stamps) -> Vec<PathBuf> {
