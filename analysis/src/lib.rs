@@ -5,11 +5,13 @@
 //! JSON and the language server are the stable interfaces.
 #![allow(dead_code)]
 
+mod db;
 mod effects;
 mod exec;
 mod ide;
 mod ir;
 mod source;
+mod syntax;
 
 pub use ide::api::*;
 pub use source::Span;

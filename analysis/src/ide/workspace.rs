@@ -1,78 +1,75 @@
 //! The project as it changes, and questions about one moment of it.
 #![allow(unused_variables)]
 
+use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::api::*;
-
-/// A C file to analyse, with the compiler flags that matter (`-I`, `-D`, `-U`, `-include`,
-/// `-isystem`, `-iquote`, `-std`, `-m32`, ...), their paths absolute. Others are ignored.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Unit {
-    pub path: PathBuf,
-    pub flags: Vec<String>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Options {
-    pub assume_alloc_succeeds: bool,
-    pub report_unchecked_alloc: bool,
-    /// Scales every step budget; 100 is the default.
-    pub budget_percent: u32,
-    /// Functions without a body that behave as `malloc` and `free` do.
-    pub allocators: Vec<String>,
-    pub deallocators: Vec<String>,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            assume_alloc_succeeds: false,
-            report_unchecked_alloc: false,
-            budget_percent: 100,
-            allocators: Vec::new(),
-            deallocators: Vec::new(),
-        }
-    }
-}
+use crate::db::Database;
+pub use crate::db::{Options, Unit};
+use crate::{source, syntax};
 
 /// The workspace changed while the question was being answered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Cancelled;
 
 /// Every change cancels the questions under way, and waits until each `Snapshot` is dropped.
-#[derive(Default)]
-pub struct Workspace {}
+pub struct Workspace {
+    db: Database,
+}
+
+impl Default for Workspace {
+    fn default() -> Self {
+        Self { db: Database::new(source::read_file) }
+    }
+}
 
 impl Workspace {
     /// The units are one project: calls between them resolve.
-    pub fn set_units(&mut self, units: Vec<Unit>) {}
-    pub fn set_options(&mut self, options: Options) {}
+    pub fn set_units(&mut self, units: Vec<Unit>) {
+        self.db.set_units(units);
+    }
+    pub fn set_options(&mut self, options: Options) {
+        self.db.set_options(options);
+    }
     /// An editor's text for `path`, which need not exist; `None` goes back to the disk.
-    pub fn set_buffer(&mut self, path: &Path, text: Option<String>) {}
+    pub fn set_buffer(&mut self, path: &Path, text: Option<String>) {
+        self.db.set_buffer(path, text.as_deref().map(source::buffer_contents));
+    }
     /// `path` was changed, added or deleted on disk.
-    pub fn file_changed(&mut self, path: &Path) {}
+    pub fn file_changed(&mut self, path: &Path) {
+        self.db.reload(path);
+    }
     pub fn snapshot(&self) -> Snapshot {
-        Snapshot {}
+        Snapshot { db: self.db.clone() }
     }
 }
 
 /// Questions need a thread with a stack of `STACK_BYTES`. Offsets are bytes of `text`.
 #[derive(Clone)]
-pub struct Snapshot {}
+pub struct Snapshot {
+    db: Database,
+}
 
 pub const STACK_BYTES: usize = 512 << 20;
 
 impl Snapshot {
+    /// The one place where the unwinding of a cancelled query becomes a value.
+    pub(crate) fn ask<T>(&self, question: impl FnOnce(&Database) -> T) -> Result<T, Cancelled> {
+        salsa::Cancelled::catch(AssertUnwindSafe(|| question(&self.db))).map_err(|_| Cancelled)
+    }
     /// The file decoded to UTF-8 without a byte-order mark, line ends as saved; or why it is not
     /// readable C (missing, binary, C++, too large).
     pub fn text(&self, path: &Path) -> Result<Result<Arc<str>, String>, Cancelled> {
-        Ok(std::fs::read_to_string(path).map(Arc::from).map_err(|error| error.to_string()))
+        self.ask(|db| source::text(db, path))
     }
     /// The files that a unit includes, directly or not.
     pub fn includes(&self, unit: &Path) -> Result<Vec<PathBuf>, Cancelled> {
-        Ok(Vec::new())
+        self.ask(|db| {
+            let unit = syntax::unit_showing(db, unit).filter(|found| **found.path(db) == *unit);
+            unit.map(|unit| syntax::includes(db, unit).clone()).unwrap_or_default()
+        })
     }
     /// For a unit, or a header that one includes.
     pub fn report(&self, path: &Path) -> Result<FileReport, Cancelled> {

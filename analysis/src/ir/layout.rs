@@ -2,8 +2,7 @@
 
 use internment::Intern;
 
-/// Interned text. It orders by content, but hashes by address: never iterate a hash map of these.
-pub(crate) type Name = Intern<String>;
+pub(crate) use crate::source::Name;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct IntType {

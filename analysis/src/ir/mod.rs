@@ -2,8 +2,19 @@
 
 mod code;
 mod layout;
+mod linkage;
+mod lower;
 mod places;
+#[cfg(test)]
+mod print;
+mod queries;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use code::*;
 pub(crate) use layout::*;
+#[allow(unused_imports)]
+pub(crate) use linkage::{project_functions, project_globals};
 pub(crate) use places::*;
+#[allow(unused_imports)]
+pub(crate) use queries::*;

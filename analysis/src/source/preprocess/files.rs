@@ -1,0 +1,146 @@
+//! Serves headers to the preprocessor, from editor buffers first, and bounds how much it reads.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::path::{Component, Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use rucc_diag::SourceBytes;
+use rucc_session::FileSystem;
+
+use crate::db::{Contents, Db, Files};
+use crate::source::headers::{STAND_IN_FOLDER, stand_in};
+
+const MAX_INCLUDES: usize = 20_000;
+/// For files that are read again and again; the first few readings of each are free.
+const MAX_REPEATED_BYTES: usize = 8 << 20;
+const FREE_READINGS: usize = 64;
+
+#[derive(Debug)]
+pub(super) struct Reader<'db> {
+    files: &'db Files,
+    already_read_once: Vec<PathBuf>,
+    log: Mutex<Log>,
+}
+
+#[derive(Debug, Default)]
+struct Log {
+    /// Every path tried, with its bytes and the number of readings if it was there.
+    tried: BTreeMap<PathBuf, Option<(SourceBytes, usize)>>,
+    includes: usize,
+    repeated_bytes: usize,
+}
+
+impl Log {
+    fn is_exhausted(&self) -> bool {
+        self.includes > MAX_INCLUDES || self.repeated_bytes > MAX_REPEATED_BYTES
+    }
+}
+
+impl<'db> Reader<'db> {
+    pub fn new(files: &'db Files, already_read_once: Vec<PathBuf>) -> Self {
+        Self { files, already_read_once, log: Mutex::default() }
+    }
+
+    fn log(&self) -> MutexGuard<'_, Log> {
+        self.log.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Makes the running query depend on every path tried, so that a header which appears is seen.
+    pub fn record_reads(&self, db: &dyn Db) {
+        for path in self.log().tried.keys() {
+            db.contents(path);
+        }
+    }
+
+    pub fn found(&self) -> Vec<PathBuf> {
+        self.log().tried.iter().filter(|(_, found)| found.is_some()).map(|(path, _)| path.clone()).collect()
+    }
+
+    pub fn read_once(&self) -> Vec<PathBuf> {
+        let says_once = |line: &str| line.trim_start().starts_with('#') && line.contains("pragma once");
+        let mut found = self.found();
+        found.retain(|path| {
+            matches!(self.files.untracked(path), Contents::Text(text)
+                if text.contains("pragma once") && text.split(['\n', '\r']).any(says_once))
+        });
+        found
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.log().is_exhausted()
+    }
+
+    /// Why a file of this name that exists could not be included.
+    pub fn why_unreadable(&self, header: &str) -> Option<String> {
+        let tail = Path::new(header).file_name()?;
+        self.log().tried.keys().filter(|path| path.ends_with(tail)).find_map(|path| {
+            match self.files.untracked(path) {
+                Contents::Unreadable(reason) => Some(reason),
+                _ => None,
+            }
+        })
+    }
+}
+
+impl FileSystem for Reader<'_> {
+    fn read(&self, path: &Path) -> io::Result<SourceBytes> {
+        let missing = || io::Error::from(io::ErrorKind::NotFound);
+        if path.starts_with(STAND_IN_FOLDER) {
+            return stand_in(path).map(SourceBytes::new).ok_or_else(missing);
+        }
+        let mut log = self.log();
+        if log.is_exhausted() {
+            return Err(missing());
+        }
+        let entry =
+            log.tried.entry(normalised(path)).or_insert_with_key(|path| match self.files.untracked(path) {
+                _ if self.already_read_once.contains(path) => Some((SourceBytes::new(""), 0)),
+                Contents::Text(text) => Some((SourceBytes::new(with_line_feeds(&text)), 0)),
+                _ => None,
+            });
+        let (bytes, readings) = entry.as_mut().ok_or_else(missing)?;
+        *readings += 1;
+        let (bytes, repeated) = (bytes.clone(), *readings > FREE_READINGS);
+        log.includes += 1;
+        log.repeated_bytes += if repeated { bytes.len() } else { 0 };
+        Ok(bytes)
+    }
+
+    fn identity(&self, path: &Path) -> PathBuf {
+        normalised(path)
+    }
+}
+
+/// Without `.` and `..`, so that a header has one name, the one its editor buffer has.
+pub(super) fn normalised(path: &Path) -> PathBuf {
+    let mut result = PathBuf::new();
+    for component in path.components() {
+        match component {
+            Component::CurDir => {}
+            Component::ParentDir if result.file_name().is_some() => {
+                if result.is_symlink() {
+                    result = result.canonicalize().unwrap_or(result);
+                }
+                result.pop();
+            }
+            other => result.push(other),
+        }
+    }
+    result
+}
+
+/// The same offsets, but a bare CR ends a line, and a zero byte or DOS's end mark is a space.
+pub(super) fn with_line_feeds(text: &str) -> Vec<u8> {
+    let mut bytes = text.as_bytes().to_vec();
+    if [b'\r', 0, 0x1a].iter().any(|odd| bytes.contains(odd)) {
+        for at in 0..bytes.len() {
+            match bytes[at] {
+                b'\r' if bytes.get(at + 1) != Some(&b'\n') => bytes[at] = b'\n',
+                0 | 0x1a => bytes[at] = b' ',
+                _ => {}
+            }
+        }
+    }
+    bytes
+}

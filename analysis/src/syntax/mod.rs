@@ -1,0 +1,119 @@
+//! Top-level items: cutting a unit into them, finding what they declare, and parsing one.
+
+mod names;
+mod normalise;
+mod parse;
+mod split;
+mod unit;
+mod words;
+
+use std::fmt::Display;
+use std::sync::Arc;
+
+pub(crate) use names::{Declared, DeclaredKind};
+pub(crate) use parse::{Meaning, Parsed, parse};
+pub(crate) use unit::{Namespace, declarations, includes, unit_items, unit_showing};
+
+use crate::source::{Name, Position, Span, Token, name};
+
+/// A declaration or a function definition.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Item {
+    pub code: Code,
+    /// What the rest of the unit sees: a function with an empty body, or else `code`.
+    pub interface: Code,
+    pub positions: Box<[Position]>,
+    pub declared: Vec<Declared>,
+    pub is_static: bool,
+}
+
+/// An item without its positions.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Code {
+    pub tokens: Arc<[Token]>,
+    /// The greatest alignment of a member, under `#pragma pack`.
+    pub pack: Option<u8>,
+}
+
+/// Tokens of one item, by index.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Tokens {
+    pub first: u32,
+    pub last: u32,
+}
+
+impl Tokens {
+    pub fn one(index: usize) -> Self {
+        Self { first: index as u32, last: index as u32 }
+    }
+
+    pub fn start(self) -> Self {
+        Self { first: self.first, last: self.first }
+    }
+
+    pub fn end(self) -> Self {
+        Self { first: self.last, last: self.last }
+    }
+}
+
+/// Why an item does not parse, or has no meaning.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Failure {
+    pub at: Tokens,
+    pub message: Name,
+}
+
+impl Failure {
+    pub fn syntax(at: Tokens, message: impl Display) -> Self {
+        Self { at, message: name(&format!("syntax: {message}")) }
+    }
+
+    pub fn unsupported(at: Tokens, message: impl Display) -> Self {
+        Self { at, message: name(&format!("unsupported: {message}")) }
+    }
+
+    /// The failure of the declaration of `used`, as seen from its use `at`.
+    pub fn through(self, used: Name, at: Tokens) -> Self {
+        const INSIDE: &str = ", in the declaration of ";
+        let message = if self.message.contains(INSIDE) {
+            self.message
+        } else {
+            name(&format!("{}{INSIDE}`{used}`", self.message))
+        };
+        Self { at, message }
+    }
+}
+
+impl Item {
+    pub fn position(&self, token: u32) -> Position {
+        self.positions[(token as usize).min(self.positions.len() - 1)]
+    }
+
+    pub fn span(&self, tokens: Tokens) -> Span {
+        let (first, last) = (self.position(tokens.first), self.position(tokens.last));
+        let mut span = first.span();
+        if first.path == last.path {
+            (span.start, span.end) = (first.start.min(last.start), first.end.max(last.end));
+        }
+        span
+    }
+
+    /// False for a token of a macro's body, which has the position of the macro's whole use.
+    pub fn is_spelled_in_place(&self, token: u32) -> bool {
+        let position = self.position(token);
+        !position.from_macro
+            || self.code.tokens[token as usize].text.len() == (position.end - position.start) as usize
+    }
+
+    pub fn whole(&self) -> Span {
+        self.span(Tokens { first: 0, last: u32::MAX })
+    }
+
+    pub fn defined_function(&self) -> Option<&Declared> {
+        self.declared.iter().find(|declared| declared.kind == DeclaredKind::FunctionDefinition)
+    }
+
+    pub fn in_system_header(&self) -> bool {
+        self.positions[0].in_system_header
+    }
+}
