@@ -12,7 +12,7 @@ const MACRO_FLAGS: [&str; 2] = ["-D", "-U"];
 /// Flags whose next argument could be mistaken for a flag of its own.
 const SKIPPED_WITH_VALUE: [&str; 9] =
     ["-o", "-MF", "-MT", "-MQ", "-Xclang", "-Xlinker", "-Xassembler", "-mllvm", "-include-pch"];
-const KEPT_PREFIXES: [&str; 6] = ["-std=", "-ansi", "-m", "-f", "-nostdinc", "-pthread"];
+const KEPT_PREFIXES: [&str; 7] = ["-std=", "--std=", "-ansi", "-m", "-f", "-nostdinc", "-pthread"];
 
 /// Splits a command as the shell of the system that wrote it would. `directory` tells which.
 pub fn split(command: &str, directory: &Path) -> Result<Vec<String>, String> {
