@@ -7,7 +7,7 @@ use super::flow::{self, Uses};
 use super::written::{Written, assignable, mentions, range, split};
 use super::{Attempt, OPEN_TEAM, Rewrite, recursion, require};
 use crate::ide::lexemes::Kind;
-use crate::ir::{Function, FunctionPlaces};
+use crate::ir::{CallRun, Function, FunctionPlaces};
 
 /// A few hundred tasks for two calls: enough to even out a lopsided tree.
 const TASK_LEVELS: u32 = 8;
@@ -18,8 +18,22 @@ pub(crate) fn rewrite_calls(
     places: &FunctionPlaces,
     run_index: usize,
 ) -> Attempt<Rewrite> {
+    rewrite_some_calls(text, function, places, run_index, 0..function.call_runs[run_index].starts.len())
+}
+
+/// Only two or more `calls` of the run, as when `merge(t)` must wait for `sort(t->left); sort(t->right);`.
+pub(crate) fn rewrite_some_calls(
+    text: &str,
+    function: &Function,
+    places: &FunctionPlaces,
+    run_index: usize,
+    calls: Range<usize>,
+) -> Attempt<Rewrite> {
     let written = Written::new(text, places)?;
-    let (run, statements) = (&function.call_runs[run_index], &places.call_runs[run_index]);
+    let whole = &function.call_runs[run_index];
+    let end = whole.starts.get(calls.end).copied().unwrap_or(whole.end);
+    let run = CallRun { starts: whole.starts[calls.clone()].to_vec(), end };
+    let statements = &places.call_runs[run_index][calls];
     require(statements.iter().all(|statement| !statement.from_macro), "a call comes from a macro")?;
     let statements: Vec<_> = statements.iter().map(|statement| range(&statement.span)).collect();
     let code = statements[0].start..statements[statements.len() - 1].end;

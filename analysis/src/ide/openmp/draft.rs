@@ -28,7 +28,8 @@ impl<'a> Draft<'a> {
     /// Earlier changes inside the range give way; `render` carries them over.
     pub fn replace(&mut self, range: Range<usize>, text: String) {
         self.changes.retain(|(inner, _)| !range.contains(&inner.start));
-        let index = self.changes.partition_point(|(other, _)| other.start <= range.start);
+        let index =
+            self.changes.partition_point(|(other, _)| (other.start, other.end) <= (range.start, range.end));
         self.changes.insert(index, (range, text));
     }
 

@@ -35,11 +35,12 @@ impl Uses {
     pub fn of_blocks(function: &Function, blocks: impl Iterator<Item = usize> + Clone) -> Self {
         let blocks = blocks.map(|block| &function.blocks[block]);
         let mut uses = Self::of(function, blocks.clone().flat_map(|block| &block.instrs));
-        let tested = blocks.flat_map(|block| match block.end {
+        let in_jumps = blocks.flat_map(|block| match block.end {
             Terminator::Branch { left, right, .. } => [local(left), local(right)],
-            _ => [None, None],
+            Terminator::Return(result) => [result.and_then(local), None],
+            Terminator::Jump(_) | Terminator::Unreachable => [None, None],
         });
-        uses.read.extend(tested.flatten().filter(|local| name(function, *local).is_some()));
+        uses.read.extend(in_jumps.flatten().filter(|local| name(function, *local).is_some()));
         uses
     }
 }

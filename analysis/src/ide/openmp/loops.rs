@@ -32,7 +32,7 @@ pub(crate) fn rewrite_loop(
     let recursive = flow::self_calls(function, site.body()) > 0;
     if !recursive && site.is_counted() {
         let private = site.clause("private", &plan.private.iter().copied().collect());
-        let directive = format!("#pragma omp parallel for{private}{}", site.reductions("reduction")?);
+        let directive = format!("#pragma omp parallel for{private}{}", site.reductions("reduction(")?);
         draft.put_above(site.statement().start, &[directive]);
     } else {
         site.make_tasks(&mut draft, recursive)?;
@@ -118,16 +118,14 @@ impl Site<'_> {
         let work = self.work()?;
         let mut task = format!("#pragma omp task{}", self.data_clauses(&work, recursive)?);
 
-        let mut opening = Vec::new();
-        if recursive {
+        let opening = if recursive {
             let depth = recursion::count_depth(self.written, self.function, self.places, draft)?;
             task += &format!(" if({depth} < {TASK_LEVELS})");
+            vec![format!("#pragma omp taskgroup{}", self.reductions("task_reduction(")?)]
         } else {
-            opening.extend(OPEN_TEAM.map(String::from));
-        }
-        if recursive || !self.plan.reductions.is_empty() {
-            opening.push(format!("#pragma omp taskgroup{}", self.reductions("task_reduction")?));
-        }
+            let [parallel, single] = OPEN_TEAM.map(String::from);
+            vec![parallel + &self.reductions("reduction(task, ")?, single]
+        };
         self.wrap(draft, work, task);
         draft.put_above(self.statement().start, &opening);
         Ok(())
@@ -201,7 +199,7 @@ impl Site<'_> {
             clauses +=
                 &self.clause("shared", &outer.into_iter().filter(|local| self.in_memory(local)).collect());
         }
-        Ok(clauses + &self.reductions("in_reduction")?)
+        Ok(clauses + &self.reductions("in_reduction(")?)
     }
 
     fn wrap(&self, draft: &mut Draft, work: Range<usize>, task: String) {
@@ -228,7 +226,7 @@ impl Site<'_> {
         if names.is_empty() { String::new() } else { format!(" {keyword}({})", names.join(", ")) }
     }
 
-    fn reductions(&self, keyword: &str) -> Attempt<String> {
+    fn reductions(&self, opening: &str) -> Attempt<String> {
         let inner = self.uses_in(self.statement()).declared;
         let clause = |&(local, op): &(LocalId, BinaryOp)| {
             let sign = match op {
@@ -242,7 +240,7 @@ impl Site<'_> {
             let name = flow::name(self.function, local).filter(|_| !inner.contains(&local));
             let (sign, name) =
                 sign.zip(name).ok_or("OpenMP has no reduction for what the loop accumulates")?;
-            Ok(format!(" {keyword}({sign}: {name})"))
+            Ok(format!(" {opening}{sign}: {name})"))
         };
         self.plan.reductions.iter().map(clause).collect()
     }

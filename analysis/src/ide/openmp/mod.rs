@@ -9,12 +9,17 @@ mod draft;
 mod flow;
 mod loops;
 mod recursion;
+#[cfg(test)]
+mod tests;
 mod written;
 
 use super::answers::Edit;
 
 #[allow(unused_imports)]
-pub(crate) use {calls::rewrite_calls, loops::rewrite_loop};
+pub(crate) use {
+    calls::{rewrite_calls, rewrite_some_calls},
+    loops::rewrite_loop,
+};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Rewrite {

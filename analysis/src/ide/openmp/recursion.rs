@@ -4,7 +4,7 @@
 //! opens the region and calls that.
 
 use super::draft::Draft;
-use super::flow;
+use super::flow::{self, Uses};
 use super::written::{Written, assignable, closing, declaration, fresh_name, mentions, range, split};
 use super::{Attempt, OPEN_TEAM, require};
 use crate::ide::lexemes::{self, Kind, Lexeme};
@@ -12,6 +12,7 @@ use crate::ir::{Function, FunctionPlaces, LocalId};
 
 const UNCLEAR: &str = "the recursive function is not declared in plain words, so it cannot be split in two";
 const LINKAGE: [&str; 5] = ["static", "extern", "inline", "__inline", "__inline__"];
+const TAGS: [&str; 3] = ["struct", "union", "enum"];
 const QUALIFIERS: [&str; 4] = ["*", "const", "volatile", "restrict"];
 const BASIC_TYPES: [&str; 10] =
     ["void", "char", "short", "int", "long", "float", "double", "signed", "unsigned", "_Bool"];
@@ -70,19 +71,30 @@ impl<'a> Header<'a> {
         let close = closing(rest)?;
         let (open, brace) = (rest[0], *rest.get(close + 1)?);
 
-        let parameters: Vec<_> =
-            (0..function.params).filter_map(|index| flow::name(function, LocalId(index))).collect();
-        let mut spelled = split(&rest[1..close], ",");
-        spelled.retain(|parameter| parameter.iter().any(|token| token.text != "void"));
+        // A parameter that lives in memory is a local of its own, entered in the header.
+        let entry = flow::placed_instrs(function, places, 0..1);
+        let in_header = entry.filter(|(_, place)| (place.span.start as usize) < brace.start);
+        let in_memory = Uses::of(function, in_header.map(|(instr, _)| instr)).declared;
+        let locals = (0..function.params).map(LocalId).chain(in_memory);
+        let mut names: Vec<_> = locals.filter_map(|local| flow::name(function, local)).collect();
+        let mut parameters = Vec::new();
+        for spelled in split(&rest[1..close], ",") {
+            if spelled.iter().any(|token| token.text != "void") {
+                let mut candidates = (0..names.len()).filter(|index| declares(spelled, names[*index]));
+                let only = candidates.next().filter(|_| candidates.next().is_none())?;
+                parameters.push(names.remove(only));
+            }
+        }
         let plain = is_plain_type(&result)
             && (name.text, open.text, brace.text) == (function.symbol.name.as_str(), "(", "{")
-            && spelled.len() == parameters.len()
-            && spelled
-                .iter()
-                .zip(&parameters)
-                .all(|(tokens, name)| tokens.len() > 1 && mentions(tokens, name));
+            && names.is_empty();
         plain.then_some(Self { result, name: *name, open, parameters, close: rest[close], brace })
     }
+}
+
+/// The name stands in the parameter, and is not its type or tag.
+fn declares(parameter: &[Lexeme], name: &str) -> bool {
+    parameter.windows(2).any(|pair| pair[1].text == name && !TAGS.contains(&pair[0].text))
 }
 
 /// A word that is neither a keyword nor the only name of a type is a macro, which may hide anything.
@@ -90,7 +102,8 @@ fn is_plain_type(ty: &[Lexeme]) -> bool {
     let words: Vec<_> = ty.iter().map(|token| token.text).filter(|word| !QUALIFIERS.contains(word)).collect();
     match words[..] {
         [] => false,
-        [_] | ["struct" | "union" | "enum", _] => true,
+        [_] => true,
+        [tag, _] if TAGS.contains(&tag) => true,
         _ => words.iter().all(|word| BASIC_TYPES.contains(word)),
     }
 }
