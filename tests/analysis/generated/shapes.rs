@@ -1,0 +1,57 @@
+//! Compares what hover claims of a pointer with one concrete heap.
+
+use heapshape_analysis::{Answer, Shape, ShapeKind};
+
+use super::memory::{ALL_SLOTS, Memory, NULL, Value};
+use super::syntax::slot_of;
+
+/// The claim that fails, if any. Only in `main` does the analysis see links from outside the structure.
+pub fn refute(shape: &Shape, value: Value, memory: &Memory, in_main: bool) -> Option<&'static str> {
+    let contradicts = |claim, fact: bool| claim == if fact { Answer::No } else { Answer::Yes };
+    if value != Value::Uninitialised && contradicts(shape.null, value == NULL) {
+        return Some("null");
+    }
+    if value == NULL {
+        return None;
+    }
+    let Some(root) = memory.live_target(value) else {
+        return (!matches!(shape.kind, ShapeKind::Dangling | ShapeKind::Unknown)).then_some("kind");
+    };
+
+    let slots = |fields: &[String]| fields.iter().filter_map(|field| slot_of(field)).collect::<Vec<_>>();
+    let backbone = slots(&shape.backbone);
+    let nodes = memory.reachable(vec![root], &backbone);
+    let cyclic = nodes.iter().any(|node| memory.is_on_cycle(*node, &backbone));
+    let shared_from = |sources: &[usize]| {
+        let targets: Vec<_> =
+            sources.iter().flat_map(|source| memory.successors(*source, &backbone)).collect();
+        nodes.iter().any(|node| targets.iter().filter(|target| *target == node).count() > 1)
+    };
+    let linear = nodes.iter().all(|node| memory.successors(*node, &backbone).count() <= 1);
+    let fits_kind = match shape.kind {
+        ShapeKind::Null | ShapeKind::Array => false,
+        ShapeKind::Cell => {
+            let told = [slots(&shape.owns), slots(&shape.back_links)].concat();
+            let others: Vec<_> = ALL_SLOTS.into_iter().filter(|slot| !told.contains(slot)).collect();
+            memory.successors(root, &others).all(|target| target == root)
+        }
+        ShapeKind::List => linear && (!cyclic || shape.acyclic != Answer::Yes),
+        ShapeKind::Ring => linear && cyclic,
+        ShapeKind::Tree => !cyclic && !shared_from(&nodes),
+        ShapeKind::Dag => !cyclic,
+        ShapeKind::Graph | ShapeKind::Dangling | ShapeKind::Unknown => true,
+    };
+    if contradicts(shape.acyclic, !cyclic) {
+        return Some("acyclic");
+    }
+    let wrongly_shared = match shape.shared {
+        Answer::Maybe => false,
+        claim if in_main => {
+            let mut sources = memory.in_use();
+            sources.retain(|block| memory.blocks[*block].slots.len() == ALL_SLOTS.len());
+            contradicts(claim, shared_from(&sources))
+        }
+        claim => claim == Answer::No && shared_from(&nodes),
+    };
+    if wrongly_shared { Some("shared") } else { (!fits_kind).then_some("kind") }
+}
