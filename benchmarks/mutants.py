@@ -33,7 +33,9 @@ __attribute__((constructor)) static void seed(void) { srand(atoi(getenv("MUTANT_
 EXHAUSTION = ("stack-overflow", "out-of-memory", "allocation-size-too-big", "requested")
 PASSES, BROKEN = "passes", "does not compile"
 
-TOKEN = re.compile(r"""//.*|/\*(?s:.*?)\*/|^[ \t]*#(?:\\\n|.)*|("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|\w+|\S)""", re.M)
+TOKEN = re.compile(
+    r"""//.*|/\*(?s:.*?)\*/|^[ \t]*#(?:\\\n|.)*|("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|\w+|\S)""", re.M
+)
 
 
 class Statements:
@@ -76,7 +78,9 @@ class Statements:
             return self.past(start, ":")
         if first == "do":
             end = self.past(self.statement(start + 1), ";")
-        elif first in ("if", "for", "while", "switch") or (second == "(" and self.word(self.skip(start + 1)) == "{"):
+        elif first in ("if", "for", "while", "switch") or (
+            second == "(" and self.word(self.skip(start + 1)) == "{"
+        ):
             end = self.statement(self.skip(start + 1))
             if first == "if" and self.word(end) == "else":
                 end = self.statement(end + 1)
@@ -127,7 +131,14 @@ class Sanitizer:
 
     def run(self, mutant: Mutant, source: Path) -> str:
         program = source.with_suffix("")
-        build = [self.compiler, *FLAGS, f"-I{mutant.fixture.parent}", str(source), str(self.seeder), f"-o{program}"]
+        build = [
+            self.compiler,
+            *FLAGS,
+            f"-I{mutant.fixture.parent}",
+            str(source),
+            str(self.seeder),
+            f"-o{program}",
+        ]
         if subprocess.run(build, capture_output=True, check=False).returncode:
             return BROKEN
         hangs = 0
@@ -135,15 +146,22 @@ class Sanitizer:
             environment = os.environ | {"MUTANT_SEED": str(seed), "ASAN_OPTIONS": SANITIZER_OPTIONS}
             try:
                 errors = subprocess.run(
-                    [program], env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL,
-                    stderr=subprocess.PIPE, timeout=RUN_SECONDS, check=False,
+                    [program],
+                    env=environment,
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.PIPE,
+                    timeout=RUN_SECONDS,
+                    check=False,
                 ).stderr.decode(errors="replace")
             except subprocess.TimeoutExpired:
                 hangs += 1
                 if hangs == 2:
                     break
                 continue
-            fault = re.search(r"ERROR: (?:Address|Leak)Sanitizer: (?:attempting |detected memory )?([\w-]+)", errors)
+            fault = re.search(
+                r"ERROR: (?:Address|Leak)Sanitizer: (?:attempting |detected memory )?([\w-]+)", errors
+            )
             if fault and fault[1] not in EXHAUSTION:
                 return f"{fault[1]} with seed {seed}"
         return PASSES
@@ -163,7 +181,9 @@ def verdict(binary: str, mutant: Mutant, source: Path) -> str:
 def main() -> int:
     cache_home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("binary", nargs="?", help="the heapshape executable; without it, only the cache is filled")
+    parser.add_argument(
+        "binary", nargs="?", help="the heapshape executable; without it, only the cache is filled"
+    )
     parser.add_argument("--fixtures", type=Path, default=Path(__file__).parent.parent / "tests" / "fixtures")
     parser.add_argument("--cache", type=Path, default=cache_home / "heapshape" / "mutants")
     parser.add_argument("--cc", default="gcc", help="a compiler with AddressSanitizer")
@@ -194,9 +214,14 @@ def main() -> int:
             if answer:
                 counts[answer] += 1
             if answer not in (None, "unsafe"):
-                print(f"{'WRONG SAFE' if answer == 'safe' else f'missed ({answer})'}: {mutant}: {outcome}", flush=True)
+                print(
+                    f"{'WRONG SAFE' if answer == 'safe' else f'missed ({answer})'}: {mutant}: {outcome}",
+                    flush=True,
+                )
 
-    print(f"{len(work)} mutants: {counts[BROKEN]} do not compile, {counts[PASSES]} pass, {counts['fails']} fail")
+    print(
+        f"{len(work)} mutants: {counts[BROKEN]} do not compile, {counts[PASSES]} pass, {counts['fails']} fail"
+    )
     if not args.binary:
         return 0
     share = counts["unsafe"] / max(counts["fails"], 1)
