@@ -179,7 +179,7 @@ pub(crate) enum Rvalue {
         op: Option<BinaryOp>,
         inputs: Vec<Operand>,
     },
-    /// `va_arg`: any value of the destination's type.
+    /// `va_arg`, or the result of something `Unsupported`: any value of the destination's type.
     NextArgument,
 }
 

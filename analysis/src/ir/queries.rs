@@ -125,7 +125,7 @@ pub(crate) fn definitions(db: &dyn Db, path: &Path) -> Vec<Definition> {
 }
 
 /// What is wrong with a file apart from its functions: it is not C, a header is missing, a
-/// directive fails, or a function is defined twice.
+/// directive fails, a function is defined twice, or a block belongs to no function.
 pub(crate) fn problems(db: &dyn Db, path: &Path) -> Vec<(Span, String)> {
     if let Err(reason) = source::text(db, path) {
         return vec![(Span { path: path.into(), start: 0, end: 0 }, reason)];
@@ -139,5 +139,16 @@ pub(crate) fn problems(db: &dyn Db, path: &Path) -> Vec<(Span, String)> {
         let is_first = std::ptr::eq(items.defining(declared.name)?.0, item);
         (!is_first).then(|| (item.span(Tokens::one(declared.token as usize)), message()))
     });
-    items.problems.iter().cloned().chain(repeated).filter(|(span, _)| *span.path == *path).collect()
+    let unread = items.iter().filter(|item| item.has_stray_block && !item.in_system_header()).map(|item| {
+        let message = "this is not the head of a function, so the block after it is not analysed";
+        (item.span(Tokens::default()), message.to_owned())
+    });
+    items
+        .problems
+        .iter()
+        .cloned()
+        .chain(repeated)
+        .chain(unread)
+        .filter(|(span, _)| *span.path == *path)
+        .collect()
 }

@@ -7,13 +7,23 @@ use std::sync::LazyLock;
 /// A folder that exists only here, searched after all others.
 pub(super) const STAND_IN_FOLDER: &str = "<libc>";
 
+/// Another, searched before the system's. Its `assert` does not mention `__LINE__`, so a function
+/// stays the same when lines are added above it.
+pub(super) const OVERRIDE_FOLDER: &str = "<heapshape>";
+
 /// Read before every unit.
 pub(super) const BUILTINS: &str = include_str!("headers/builtins.h");
 
+pub(super) fn is_built_in(path: &Path) -> bool {
+    path.starts_with(STAND_IN_FOLDER) || path.starts_with(OVERRIDE_FOLDER)
+}
+
 pub(super) fn stand_in(path: &Path) -> Option<&'static str> {
+    if path.strip_prefix(OVERRIDE_FOLDER) == Ok(Path::new("assert.h")) {
+        return Some(include_str!("headers/assert.h"));
+    }
     let header = path.strip_prefix(STAND_IN_FOLDER).ok()?.to_str()?.replace('\\', "/");
     Some(match header.as_str() {
-        "assert.h" => include_str!("headers/assert.h"),
         "stdlib.h" | "stdio.h" | "string.h" | "strings.h" | "errno.h" | "ctype.h" | "math.h" | "time.h"
         | "unistd.h" | "alloca.h" | "malloc.h" | "memory.h" | "inttypes.h" | "sys/types.h" => {
             include_str!("headers/libc.h")

@@ -12,7 +12,9 @@ use std::sync::Arc;
 
 pub(crate) use flags::{Flags, Target, unit_flags};
 pub(crate) use preamble::Preamble;
-pub(crate) use preprocess::{Macros, Output, preprocess_preamble, preprocess_rest};
+pub(crate) use preprocess::{
+    Macros, Output, TOO_LARGE, TOO_LARGE_REASON, preprocess_preamble, preprocess_rest,
+};
 pub(crate) use text::{buffer_contents, read_file, text};
 pub(crate) use token::{Name, Position, Token, TokenKind, name};
 

@@ -64,7 +64,7 @@ fn skip_blank(text: &str, mut at: usize) -> usize {
     }
 }
 
-fn line_end(text: &str, mut at: usize) -> usize {
+pub(super) fn line_end(text: &str, mut at: usize) -> usize {
     while !matches!(text.as_bytes().get(at), None | Some(b'\n' | b'\r')) {
         at = skip_lexeme(text, at);
     }

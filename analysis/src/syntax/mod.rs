@@ -1,5 +1,6 @@
 //! Top-level items: cutting a unit into them, finding what they declare, and parsing one.
 
+mod limits;
 mod names;
 mod normalise;
 mod parse;
@@ -8,11 +9,12 @@ mod unit;
 mod words;
 
 use std::fmt::Display;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 pub(crate) use names::{Declared, DeclaredKind};
 pub(crate) use parse::{Meaning, Parsed, parse};
-pub(crate) use unit::{Namespace, declarations, includes, unit_items, unit_showing};
+pub(crate) use unit::{Namespace, declarations, includes, lacks_a_header, unit_items, unit_showing};
 
 use crate::source::{Name, Position, Span, Token, name};
 
@@ -25,14 +27,32 @@ pub(crate) struct Item {
     pub positions: Box<[Position]>,
     pub declared: Vec<Declared>,
     pub is_static: bool,
+    /// It has a block of code, though it is not recognised as a function.
+    pub has_stray_block: bool,
 }
 
 /// An item without its positions.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, Eq)]
 pub(crate) struct Code {
     pub tokens: Arc<[Token]>,
     /// The greatest alignment of a member, under `#pragma pack`.
     pub pack: Option<u8>,
+}
+
+// An item is a query's key once for each name that it declares, and an enumeration may have thousands.
+impl PartialEq for Code {
+    fn eq(&self, other: &Self) -> bool {
+        self.pack == other.pack && (Arc::ptr_eq(&self.tokens, &other.tokens) || self.tokens == other.tokens)
+    }
+}
+
+impl Hash for Code {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        const SAMPLE: usize = 32;
+        let tokens = &self.tokens;
+        (tokens.len(), &tokens[..tokens.len().min(SAMPLE)], &tokens[tokens.len().saturating_sub(SAMPLE)..])
+            .hash(state);
+    }
 }
 
 /// Tokens of one item, by index.
@@ -113,7 +133,8 @@ impl Item {
         self.declared.iter().find(|declared| declared.kind == DeclaredKind::FunctionDefinition)
     }
 
+    /// Judged by its end: in a preprocessed file, a leading `bool` counts as its header's text.
     pub fn in_system_header(&self) -> bool {
-        self.positions[0].in_system_header
+        self.position(u32::MAX).in_system_header
     }
 }

@@ -98,6 +98,9 @@ impl Writer<'_> {
             TokenKind::Pack => {}
             TokenKind::Punctuation => match (tokens.text(at), tokens.text(at + 1)) {
                 ("[", "[") => return self.attribute(at),
+                ("{", "}") if self.ends_a_cast(at.wrapping_sub(1)) && at + 2 < tokens.len() => {
+                    self.put(at, "{ 0")
+                }
                 ("?", ":") => self.put(at, "? 0"),
                 (":", next) if next == "}" || self.starts_declaration(at + 1) => self.put(at, ": ;"),
                 ("&&", _) if self.takes_label_address(at) => {
@@ -283,6 +286,16 @@ impl Writer<'_> {
             depth == 0
         };
         (0..=close).rev().find(balanced).unwrap_or(0)
+    }
+
+    fn ends_a_cast(&mut self, close: usize) -> bool {
+        if self.tokens.text(close) != ")" {
+            return false;
+        }
+        let open = self.opening(close);
+        let is_head =
+            self.tokens.class(open.wrapping_sub(1)) == Class::Identifier || self.previous(open) == "for";
+        !is_head && self.starts_type(open + 1)
     }
 
     fn takes_label_address(&self, at: usize) -> bool {

@@ -4,15 +4,11 @@ use lang_c::ast::ExternalDeclaration;
 use lang_c::driver::{Config, Flavor, SyntaxError, parse_preprocessed};
 use lang_c::span::Span;
 
+use super::limits::check_limits;
 use super::normalise::{Normalised, normalise};
-use super::words::{Class, Scan};
+use super::words::Scan;
 use super::{Failure, Tokens};
-use crate::source::{Name, Token, TokenKind};
-
-const MAX_TOKENS: usize = 1_000_000;
-const MAX_BRACKET_DEPTH: usize = 256;
-/// Operators, labels and `else`s that nest in one another without brackets.
-const MAX_CHAIN: usize = 10_000;
+use crate::source::{Name, Token};
 
 /// What a name is at file scope.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,7 +44,7 @@ impl Parsed {
 }
 
 pub(crate) fn parse(tokens: &[Token], meaning: &dyn Fn(Name) -> Meaning) -> Result<Parsed, Failure> {
-    check_limits(tokens)?;
+    check_limits(tokens, meaning)?;
     let Normalised { typedefs, text, token_at, addressed_labels } = normalise(tokens, meaning);
     let mut parsed = Parsed { tree: None, addressed_labels, prefix: typedefs.len(), token_at };
     if text.trim_matches([' ', ';']).is_empty() {
@@ -79,40 +75,4 @@ fn explain(error: &SyntaxError, parsed: &Parsed, tokens: &[Token]) -> Failure {
         (_, found) => format!("unexpected `{found}`"),
     };
     Failure::syntax(Tokens::one(at), message)
-}
-
-/// lang-c and the lowering recurse on nesting, and lang-c takes quadratic time in it.
-fn check_limits(tokens: &[Token]) -> Result<(), Failure> {
-    let fail = |at, message: String| Err(Failure::unsupported(Tokens::one(at), message));
-    if tokens.len() > MAX_TOKENS {
-        return fail(0, format!("longer than the limit of {MAX_TOKENS} tokens"));
-    }
-    let (mut chain, mut outer) = (0, Vec::new());
-    for (at, token) in tokens.iter().enumerate() {
-        let continues = || tokens.text(at + 1) == "else";
-        match token.as_str() {
-            "(" | "[" | "{" => {
-                chain += 1;
-                outer.push(chain);
-            }
-            ")" | "]" => chain = outer.pop().unwrap_or(0),
-            "}" => {
-                let before = outer.pop().unwrap_or(0);
-                chain = if continues() { before } else { outer.last().copied().unwrap_or(0) };
-            }
-            "," | ";" if !continues() => chain = outer.last().copied().unwrap_or(0),
-            _ if token.kind == TokenKind::Punctuation || tokens.class(at) == Class::Keyword => chain += 1,
-            _ => {}
-        }
-        if outer.len() > MAX_BRACKET_DEPTH {
-            return fail(at, format!("brackets nest deeper than the limit of {MAX_BRACKET_DEPTH}"));
-        }
-        if chain > MAX_CHAIN {
-            return fail(
-                at,
-                format!("one statement has more than the limit of {MAX_CHAIN} operators and branches"),
-            );
-        }
-    }
-    Ok(())
 }

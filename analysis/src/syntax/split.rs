@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::names::{declarator_name, declared, specifiers};
-use super::words::{Class, Scan};
+use super::words::{Class, Scan, tag_head};
 use super::{Code, Item};
 use crate::source::{Position, Token, TokenKind, name};
 
@@ -63,13 +63,23 @@ fn item(code: Code, positions: &[Position], body: Option<usize>) -> Item {
         }
         None => Arc::clone(&code.tokens),
     };
+    let first_block = head.iter().position(|token| matches!(token.as_str(), "{" | "="));
+    let has_stray_block =
+        first_block.is_some_and(|at| head.text(at) == "{" && body.is_none() && !opens_a_type(&head[..=at]));
     Item {
+        has_stray_block,
         interface: Code { tokens, pack: code.pack },
         code,
         positions: positions.into(),
         declared,
         is_static,
     }
+}
+
+/// Whether the brace that `tokens` ends with starts the body of a struct, union or enumeration.
+fn opens_a_type(tokens: &[Token]) -> bool {
+    let keyword = (0..tokens.len()).rev().take(MAX_HEAD_TOKENS).find(|at| tokens.class(*at) == Class::Tag);
+    keyword.is_some_and(|keyword| tag_head(tokens, keyword).end + 1 == tokens.len())
 }
 
 struct Splitter<'a> {
@@ -114,9 +124,13 @@ impl<'a> Splitter<'a> {
                 }
                 "{" => {
                     let head = &tokens[start..at];
-                    let may_be_body =
-                        !initialised && matches!(tokens.text(at.wrapping_sub(1)), ")" | "]" | ";");
-                    let is_body = may_be_body && declarator_name(head, specifiers(head, 0).end).is_some();
+                    let is_closed = matches!(tokens.text(at.wrapping_sub(1)), ")" | "]" | ";");
+                    // A function whose list of parameters is not closed yet is still a function.
+                    let is_body = !initialised
+                        && (is_closed || brackets > 0)
+                        && !opens_a_type(&tokens[start..=at])
+                        && declarator_name(head, specifiers(head, 0).end)
+                            .is_some_and(|(_, is_function)| is_function || is_closed);
                     match self.braces(at) {
                         Ok(end) if is_body => return (self.with_stray_braces(end), Some(at)),
                         Ok(end) => at = end - 1,
@@ -137,7 +151,8 @@ impl<'a> Splitter<'a> {
     /// Whether a function starts here though the declaration before it is not finished.
     fn starts_anew(&self, at: usize, is_open: bool) -> bool {
         let after_name = || {
-            let is_name = self.tokens.class(at - 1) == Class::Identifier || self.tokens.text(at - 1) == "*";
+            let is_name = matches!(self.tokens.class(at - 1), Class::Identifier | Class::Tag)
+                || self.tokens.text(at - 1) == "*";
             is_name && matches!(self.tokens.class(at), Class::Storage | Class::Type | Class::Tag)
         };
         self.positions[at].in_first_column && (is_open || after_name()) && self.is_head(at)

@@ -29,6 +29,7 @@ struct Items {
     by_name: FxHashMap<(Namespace, Name), SmallVec<[Declarer; 2]>>,
     includes: Vec<PathBuf>,
     problems: Vec<(Span, String)>,
+    lacks_a_header: bool,
 }
 
 impl Items {
@@ -42,7 +43,13 @@ impl Items {
                 by_name.entry((namespace, declared.name)).or_default().push((index as u32, place as u32));
             }
         }
-        Self { items, by_name, includes: output.includes, problems: output.problems }
+        Self {
+            items,
+            by_name,
+            includes: output.includes,
+            problems: output.problems,
+            lacks_a_header: output.lacks_a_header,
+        }
     }
 }
 
@@ -69,8 +76,10 @@ impl UnitItems {
 
     /// The first definition of a function or variable; one with an initialiser goes before others.
     pub fn defining(&self, name: Name) -> Option<(&Item, &Declared)> {
-        let all = self.declaring(Namespace::Ordinary, name).filter(|(_, declared)| declared.kind.defines());
-        all.min_by_key(|(item, declared)| (declared.kind == DeclaredKind::Tentative, item.in_system_header()))
+        let all =
+            || self.declaring(Namespace::Ordinary, name).filter(|(_, declared)| declared.kind.defines());
+        let firm = || all().filter(|(_, declared)| declared.kind != DeclaredKind::Tentative);
+        firm().find(|(item, _)| !item.in_system_header()).or_else(|| firm().next()).or_else(|| all().next())
     }
 
     pub fn is_static(&self, name: Name) -> bool {
@@ -158,6 +167,12 @@ pub(crate) fn unit_items(db: &dyn Db, unit: UnitInput) -> UnitItems {
     }
     problems.append(&mut rest.problems);
     UnitItems { preamble: Arc::clone(&preamble.items), rest, problems }
+}
+
+#[salsa::tracked(returns(copy))]
+pub(crate) fn lacks_a_header(db: &dyn Db, unit: UnitInput) -> bool {
+    let items = unit_items(db, unit);
+    items.preamble.lacks_a_header || items.rest.lacks_a_header
 }
 
 /// The files that a unit includes, directly or not, sorted.

@@ -28,7 +28,7 @@ pub(super) struct Builder {
 
 pub(super) struct Mark {
     current: Option<Label>,
-    lengths: [usize; 5],
+    lengths: [usize; 6],
 }
 
 pub(super) struct Finished {
@@ -105,6 +105,10 @@ impl Builder {
         }
     }
 
+    pub fn labels(&self) -> usize {
+        self.drafts.len()
+    }
+
     pub fn started(&self) -> usize {
         self.order.len()
     }
@@ -142,15 +146,21 @@ impl Builder {
 
     /// Sends what follows to blocks that `resume` drops.
     pub fn set_aside(&mut self) -> Mark {
-        let lengths =
-            [self.locals.len(), self.order.len(), self.probes.len(), self.loops.len(), self.call_runs.len()];
+        let lengths = [
+            self.locals.len(),
+            self.order.len(),
+            self.probes.len(),
+            self.loops.len(),
+            self.call_runs.len(),
+            self.drafts.len(),
+        ];
         Mark { current: self.current.take(), lengths }
     }
 
     /// Whether nothing was emitted since the mark.
     pub fn resume(
         &mut self,
-        Mark { current, lengths: [locals, order, probes, loops, call_runs] }: Mark,
+        Mark { current, lengths: [locals, order, probes, loops, call_runs, drafts] }: Mark,
     ) -> bool {
         let is_empty = self.order.len() == order;
         self.locals.truncate(locals);
@@ -158,6 +168,7 @@ impl Builder {
         self.probes.truncate(probes);
         self.loops.truncate(loops);
         self.call_runs.truncate(call_runs);
+        self.drafts.truncate(drafts);
         self.current = current;
         is_empty
     }

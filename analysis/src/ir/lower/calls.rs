@@ -51,8 +51,7 @@ impl Lowerer<'_> {
                     return Ok(Callee { address: self.function_address(word), signature, noreturn });
                 }
                 None => {
-                    let signature =
-                        Arc::new(Signature { result: Integer::INT.into(), params: None, variadic: false });
+                    let signature = Arc::new(Signature::new(Integer::INT.into(), None, false));
                     return Ok(Callee { address: self.function_address(word), signature, noreturn: false });
                 }
                 Some(_) => {}

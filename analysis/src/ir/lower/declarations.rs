@@ -147,6 +147,7 @@ impl Lowerer<'_> {
         let home = match self.scalar(ty) {
             Some(scalar) if !needs_address => Home::Register(scalar),
             _ if ty.is_void() || ty.is_function() => return Err(Failure::syntax(at, "this has no value")),
+            _ if let Some(opaque) = self.opaque_layout(ty) => Home::Memory(opaque),
             _ => {
                 self.size(ty, at)?;
                 Home::Memory(self.layout(ty, at)?)

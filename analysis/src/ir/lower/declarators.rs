@@ -12,7 +12,7 @@ use super::{Expr, Lowered, Lowerer};
 use crate::ir::Name;
 use crate::syntax::{Failure, Tokens};
 
-const MAX_DERIVATIONS: usize = 256;
+const MAX_TYPE_PARTS: usize = 2000;
 
 pub(super) struct Declared<'t> {
     pub name: Option<(Name, Tokens)>,
@@ -63,12 +63,6 @@ impl Lowerer<'_> {
             return Ok(Declared { name: None, ty, attributes });
         };
         let (at, derivations) = (self.at(declarator), derivations(declarator));
-        if derivations.len() > MAX_DERIVATIONS {
-            return Err(Failure::unsupported(
-                at,
-                format!("a declarator with more than the limit of {MAX_DERIVATIONS} parts"),
-            ));
-        }
         for level in nesting(declarator) {
             self.attributes(&level.extensions, &mut attributes)?;
         }
@@ -94,20 +88,23 @@ impl Lowerer<'_> {
                 DerivedDeclarator::Function(function) => {
                     let params = Some(self.prototype(&function.node.parameters)?);
                     let variadic = function.node.ellipsis == Ellipsis::Some;
-                    Kind::Function(Arc::new(Signature { result: ty.unqualified(), params, variadic })).into()
+                    Kind::Function(Arc::new(Signature::new(ty.unqualified(), params, variadic))).into()
                 }
-                DerivedDeclarator::KRFunction(_) => Kind::Function(Arc::new(Signature {
-                    result: ty.unqualified(),
-                    params: None,
-                    variadic: false,
-                }))
-                .into(),
+                DerivedDeclarator::KRFunction(_) => {
+                    Kind::Function(Arc::new(Signature::new(ty.unqualified(), None, false))).into()
+                }
             };
+            if ty.parts() > MAX_TYPE_PARTS {
+                return Err(Failure::unsupported(
+                    at,
+                    format!("a type with more than the limit of {MAX_TYPE_PARTS} parts"),
+                ));
+            }
         }
         Ok(Declared { name: self.declared_name(declarator), ty, attributes })
     }
 
-    fn length(&mut self, length: &Expr) -> Lowered<Length> {
+    pub fn length(&mut self, length: &Expr) -> Lowered<Length> {
         let at = self.at(length);
         match self.try_integer_constant(length)? {
             Some(count) => u64::try_from(count)

@@ -5,7 +5,6 @@ use lang_c::ast::{
     OffsetOfExpression, UnaryOperator,
 };
 
-use super::initialisers::Initialiser;
 use super::operators::{Operation, operation};
 use super::scope::Binding;
 use super::types::{Integer, Kind, Type};
@@ -14,7 +13,7 @@ use super::{Expr, Lowered, Lowerer};
 use crate::ir::linkage::resolve;
 use crate::ir::{BinaryOp, Instr, Name, Operand, Rvalue};
 use crate::source::name;
-use crate::syntax::{Failure, Tokens};
+use crate::syntax::{Failure, Tokens, lacks_a_header};
 
 enum Meaning {
     Object(Object),
@@ -71,6 +70,7 @@ impl Lowerer<'_> {
 
     fn meaning(&mut self, expression: &Expr, is_used: bool) -> Lowered<Meaning> {
         let at = self.at(expression);
+        self.spend(1, at)?;
         let truth = |this: &mut Self| this.as_truth(at, |this, yes, no| this.test(expression, yes, no));
         Ok(Meaning::Value(match &expression.node {
             Expression::Identifier(word) => return self.identifier(self.word(word), self.at(word)),
@@ -87,9 +87,7 @@ impl Lowerer<'_> {
             },
             Expression::CompoundLiteral(literal) => {
                 let ty = self.type_name(&literal.node.type_name)?;
-                return self
-                    .compound_literal(ty, Initialiser::List(&literal.node.initializer_list), at)
-                    .map(Meaning::Object);
+                return self.compound_literal(ty, self.literal_items(&literal.node), at).map(Meaning::Object);
             }
             Expression::SizeOfTy(size) => {
                 self.type_name(&size.node.0).and_then(|ty| self.size_value(&ty, at))?
@@ -195,9 +193,20 @@ impl Lowerer<'_> {
             }
             _ => match self.library_declaration(word, at)? {
                 Some(Binding::External { ty, .. }) => Value::new(self.function_address(word), ty.pointer()),
-                _ => return Err(Failure::syntax(at, format!("`{word}` is not declared"))),
+                _ => self.undeclared_value(word, at)?,
             },
         }))
+    }
+
+    /// Where a header is missing, the paths that do not need it can still be analysed.
+    fn undeclared_value(&mut self, word: Name, at: Tokens) -> Lowered<Value> {
+        let failure = Failure::syntax(at, format!("`{word}` is not declared"));
+        if self.unevaluated || !lacks_a_header(self.db, self.unit) {
+            return Err(failure);
+        }
+        self.undeclared.get_or_insert(failure);
+        self.code.emit(Instr::Unsupported(name(&format!("`{word}`, which is not declared"))), at);
+        self.compute(Rvalue::NextArgument, Integer::INT.into(), at)
     }
 
     fn pointed_at(&mut self, pointer: &Value, subject: Tokens, at: Tokens) -> Lowered<Object> {

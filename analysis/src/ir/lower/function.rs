@@ -35,7 +35,11 @@ impl Lowerer<'_> {
         let mut signature = Arc::unwrap_or_clone(signature);
         if signature.params.is_none() {
             let (parameters, _) = self.unevaluated(|this| this.old_style_parameters(definition))?;
-            signature.params = Some(parameters.into_iter().map(|(_, ty)| ty).collect());
+            signature = Signature::new(
+                signature.result,
+                Some(parameters.into_iter().map(|(_, ty)| ty).collect()),
+                false,
+            );
         }
         Ok((signature, declared.attributes.noreturn))
     }
@@ -78,7 +82,7 @@ impl Lowerer<'_> {
     ) -> Lowered<LoweredFunction> {
         let definition = &definition.node;
         let head = self.at(&definition.declarator);
-        let (Signature { result, params, variadic }, _) = self.signature(definition)?;
+        let (Signature { result, params, variadic, .. }, _) = self.signature(definition)?;
         let hidden = result.is_record().then_some(&result);
         for ty in hidden.into_iter().chain(params.iter().flatten()) {
             let passed = if ty.is_record() { &ty.clone().pointer() } else { ty };
@@ -107,7 +111,7 @@ impl Lowerer<'_> {
             let brace = self.at(&definition.statement).end();
             let status =
                 (symbol.name.as_str() == "main" && result.integer().is_some()).then_some(Operand::Int(0));
-            self.clean_up_all(brace);
+            self.clean_up_all(brace)?;
             self.code.end(Terminator::Return(status), brace);
         }
         self.finish_lifetimes()?;
@@ -166,7 +170,7 @@ impl Lowerer<'_> {
             let value = if this.lifetimes.needs_cleanup() { this.preserved(value, at)? } else { value };
             this.operand(&value, at).map(Some)
         })?;
-        self.clean_up_all(at);
+        self.clean_up_all(at)?;
         self.code.end(Terminator::Return(returned), Site { span: at, subject, target: None });
         Ok(())
     }

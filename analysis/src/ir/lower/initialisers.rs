@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use lang_c::ast::{Designator, Expression, Initializer, InitializerListItem};
+use lang_c::ast::{CompoundLiteral, Designator, Expression, Initializer, InitializerListItem};
 use lang_c::span::Node;
 
 use super::records::{Bits, no_member};
@@ -13,7 +13,8 @@ use super::{Expr, Lowered, Lowerer};
 use crate::ir::{InitialCell, Instr, Operand, Place, Scalar};
 use crate::syntax::{Failure, Tokens};
 
-const MAX_PARTS: usize = 1_000_000;
+/// What one element of `[first ... last]` costs, for the memory that it takes.
+const RANGE_STEPS: usize = 8;
 
 #[derive(Clone, Copy)]
 pub(super) enum Initialiser<'t> {
@@ -49,6 +50,16 @@ impl Part {
 }
 
 impl Lowerer<'_> {
+    /// The parser needs an item, so normalisation puts one on the brace of `(T){}`.
+    pub fn literal_items<'t>(&self, literal: &'t CompoundLiteral) -> Initialiser<'t> {
+        match &literal.initializer_list[..] {
+            [only] if matches!(&only.node.initializer.node, Initializer::Expression(value) if self.text(value) == "{") => {
+                Initialiser::List(&[])
+            }
+            items => Initialiser::List(items),
+        }
+    }
+
     /// Gives an array the length that its initialiser implies.
     pub fn completed(&mut self, ty: Type, initialiser: Initialiser<'_>) -> Lowered<Type> {
         let Kind::Array(element, Length::Unknown) = &ty.kind else { return Ok(ty) };
@@ -84,6 +95,7 @@ impl Lowerer<'_> {
                 return self.plan(whole, first, plan);
             }
         }
+        self.spend(items.len(), Tokens::default())?;
         let (mut cursor, mut count) = (vec![(whole.clone(), 0)], 0);
         for item in items {
             let at = self.at(item);
@@ -92,24 +104,26 @@ impl Lowerer<'_> {
             let designated = range.map(|_| cursor.clone());
             for index in cursor[level].1..=last {
                 if let Some(designated) = &designated {
+                    self.spend(RANGE_STEPS, at)?;
                     cursor.clone_from(designated);
-                    cursor[level].1 = index;
+                    self.move_to(&mut cursor, level, index, at)?;
                 }
                 if self.plan_item(&mut cursor, (&*item.node.initializer).into(), plan, at)? {
                     count = count.max(cursor[0].1.saturating_add(1));
-                }
-                if plan.len() > MAX_PARTS
-                    || index - designated.as_ref().map_or(index, |first| first[level].1) > MAX_PARTS as u64
-                {
-                    return Err(Failure::unsupported(
-                        at,
-                        format!("an initialiser with more than the limit of {MAX_PARTS} parts"),
-                    ));
                 }
             }
             self.advance(&mut cursor, at)?;
         }
         Ok(count)
+    }
+
+    /// Takes another element at one level, and the same path inside it.
+    fn move_to(&mut self, cursor: &mut Cursor, level: usize, index: u64, at: Tokens) -> Lowered<()> {
+        cursor[level].1 = index;
+        for inner in level + 1..cursor.len() {
+            cursor[inner].0 = self.part_at(&cursor[..inner], at)?.ok_or_else(|| outside(at))?;
+        }
+        Ok(())
     }
 
     /// Goes down to the part that takes the item, where braces are left out. False for an excess item.
@@ -142,7 +156,7 @@ impl Lowerer<'_> {
         })
     }
 
-    fn part_at(&mut self, cursor: &Cursor, at: Tokens) -> Lowered<Option<Part>> {
+    fn part_at(&mut self, cursor: &[(Part, u64)], at: Tokens) -> Lowered<Option<Part>> {
         let Some((outer, index)) = cursor.last() else { return Ok(None) };
         Ok(match &outer.ty.kind {
             Kind::Array(_, Length::Fixed(count)) if index >= count => None,
@@ -177,7 +191,7 @@ impl Lowerer<'_> {
         cursor: &mut Cursor,
         at: Tokens,
     ) -> Lowered<Option<(usize, u64)>> {
-        let outside = || Failure::syntax(at, "the designator is outside the object");
+        let outside = || outside(at);
         let mut range = None;
         for (step, designator) in designators.iter().enumerate() {
             cursor.truncate(if step == 0 { 1 } else { usize::MAX });
@@ -267,7 +281,7 @@ impl Lowerer<'_> {
             let (at, offset) = (self.at(expression), part.offset);
             match (&part.ty.kind, &expression.node) {
                 (Kind::Record(_), Expression::CompoundLiteral(literal)) => {
-                    self.add_cells(&part, Initialiser::List(&literal.node.initializer_list), cells)?
+                    self.add_cells(&part, self.literal_items(&literal.node), cells)?
                 }
                 (Kind::Array(element, length), _) => {
                     let (Some(Scalar::Int(unit)), Operand::Text(text)) =
@@ -323,6 +337,10 @@ impl Lowerer<'_> {
             _ => None,
         })
     }
+}
+
+fn outside(at: Tokens) -> Failure {
+    Failure::syntax(at, "the designator is outside the object")
 }
 
 fn is_string_for(ty: &Type, value: &Expr) -> bool {

@@ -3,14 +3,15 @@
 //! The lives form a tree: each points at the one begun before it that is still going on. A jump leaves
 //! the lives up to the common ancestor of its two ends, and enters those down from it.
 
-use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
+
 use smallvec::SmallVec;
 
 use super::builder::Label;
 use super::types::Type;
 use super::values::Object;
 use super::{Lowered, Lowerer};
-use crate::ir::{Instr, LocalId, Operand, Point};
+use crate::ir::{BlockId, Instr, LocalId, Operand, Point};
 use crate::syntax::{Failure, Tokens};
 
 /// The innermost life at a point; `None` before the first. A parent's index is less than its child's.
@@ -21,6 +22,8 @@ struct Life {
     /// One variable, or the unnamed objects that last as long as a block.
     locals: SmallVec<[LocalId; 1]>,
     cleanup: Option<Operand>,
+    /// The innermost life with a clean-up, from this one outwards.
+    next_cleanup: Alive,
 }
 
 struct Jump {
@@ -37,11 +40,12 @@ pub(super) struct Lifetimes {
     /// For each open block: the life of its unnamed objects, and where it starts.
     blocks: Vec<(usize, Point)>,
     late_entries: Vec<(Point, LocalId, Tokens)>,
-    labels: FxHashMap<Label, Alive>,
+    labels: BTreeMap<Label, Alive>,
     jumps: Vec<Jump>,
 }
 
 pub(super) struct Mark {
+    lives: usize,
     alive: Alive,
     blocks: usize,
     jumps: usize,
@@ -53,26 +57,35 @@ impl Lifetimes {
     }
 
     fn push(&mut self, locals: SmallVec<[LocalId; 1]>, cleanup: Option<Operand>) -> usize {
-        self.lives.push(Life { parent: self.alive, locals, cleanup });
+        let next_cleanup = cleanup.map(|_| self.lives.len()).or_else(|| self.next_cleanup(self.alive));
+        self.lives.push(Life { parent: self.alive, locals, cleanup, next_cleanup });
         *self.alive.insert(self.lives.len() - 1)
     }
 
     pub fn mark(&self) -> Mark {
-        Mark { alive: self.alive, blocks: self.blocks.len(), jumps: self.jumps.len() }
+        Mark {
+            lives: self.lives.len(),
+            alive: self.alive,
+            blocks: self.blocks.len(),
+            jumps: self.jumps.len(),
+        }
     }
 
-    pub fn restore(&mut self, mark: Mark) {
+    /// Only the first `labels` labels still exist.
+    pub fn restore(&mut self, mark: Mark, labels: usize) {
+        self.labels.split_off(&BlockId(labels as u32));
+        self.lives.truncate(mark.lives);
         self.alive = mark.alive;
         self.blocks.truncate(mark.blocks);
         self.jumps.truncate(mark.jumps);
     }
 
-    fn outwards(&self, from: Alive) -> impl Iterator<Item = &Life> {
-        std::iter::successors(from, |index| self.lives[*index].parent).map(|index| &self.lives[index])
+    fn next_cleanup(&self, from: Alive) -> Alive {
+        self.lives[from?].next_cleanup
     }
 
     pub fn needs_cleanup(&self) -> bool {
-        self.outwards(self.alive).any(|life| life.cleanup.is_some())
+        self.next_cleanup(self.alive).is_some()
     }
 
     /// What happens on the way from one point to another.
@@ -164,10 +177,15 @@ impl Lowerer<'_> {
         result
     }
 
-    pub fn clean_up_all(&mut self, at: Tokens) {
-        for call in self.lifetimes.outwards(self.lifetimes.alive).filter_map(Life::cleanup_call) {
-            self.code.emit(call, at);
+    pub fn clean_up_all(&mut self, at: Tokens) -> Lowered<()> {
+        let mut from = self.lifetimes.alive;
+        while let Some(index) = self.lifetimes.next_cleanup(from) {
+            self.spend(1, at)?;
+            let life = &self.lifetimes.lives[index];
+            life.cleanup_call().into_iter().for_each(|call| self.code.emit(call, at));
+            from = life.parent;
         }
+        Ok(())
     }
 
     /// Starts a block that `jump_across` may lead to; false if it was started before.
@@ -181,10 +199,11 @@ impl Lowerer<'_> {
 
     /// Whether a jump from here to a label that is placed enters and leaves nothing.
     pub fn is_level_with(&self, label: Label) -> bool {
-        self.lifetimes
-            .labels
-            .get(&label)
-            .is_some_and(|to| self.lifetimes.crossing(self.lifetimes.alive, *to).is_empty())
+        let Lifetimes { lives, alive, labels, .. } = &self.lifetimes;
+        let Some(&there) = labels.get(&label) else { return false };
+        // A `switch` has opened its block since.
+        there == *alive
+            || there.is_some_and(|there| lives[there].locals.is_empty() && lives[there].parent == *alive)
     }
 
     pub fn jump_across(&mut self, to: Label, at: Tokens) {
@@ -202,7 +221,10 @@ impl Lowerer<'_> {
                 .get(&to)
                 .ok_or_else(|| Failure::syntax(at, "the label is not defined"))?;
             self.code.current = Some(from);
-            self.lifetimes.crossing(alive, there).into_iter().for_each(|instr| self.code.emit(instr, at));
+            for instr in self.lifetimes.crossing(alive, there) {
+                self.spend(if let Instr::Leave(left) = &instr { left.len() } else { 1 }, at)?;
+                self.code.emit(instr, at);
+            }
             self.code.jump(to, at);
         }
         self.lifetimes.late_entries.sort_by_key(|(point, local, _)| (*point, *local));

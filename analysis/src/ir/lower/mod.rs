@@ -39,6 +39,8 @@ use crate::db::{Db, UnitInput};
 use crate::source::{Target, name, unit_flags};
 use crate::syntax::{Code, Failure, Parsed, Tokens};
 
+const MAX_STEPS: usize = 2_000_000;
+
 type Lowered<T> = Result<T, Failure>;
 type Expr = Node<Expression>;
 
@@ -69,6 +71,9 @@ struct Lowerer<'a> {
     addressed: FxHashSet<u32>,
     /// Inside `sizeof`, a constant or the like, whose instructions are thrown away.
     unevaluated: bool,
+    steps: usize,
+    /// The first use of a name that a missing header must have declared.
+    undeclared: Option<Failure>,
 }
 
 pub(super) fn lower_function(
@@ -87,7 +92,9 @@ pub(super) fn lower_function(
     loop {
         let known = addressed.len();
         let mut lowerer = Lowerer { addressed, ..Lowerer::new(db, unit, item, &parsed, symbol.name) };
-        let lowered = lowerer.function(definition, symbol, exported)?;
+        let lowered = lowerer
+            .function(definition, symbol, exported)
+            .map_err(|failure| lowerer.undeclared.unwrap_or(failure))?;
         addressed = lowerer.addressed;
         if addressed.len() == known {
             return Ok(lowered);
@@ -144,7 +151,21 @@ impl<'a> Lowerer<'a> {
             static_count: 0,
             addressed: FxHashSet::default(),
             unevaluated: false,
+            steps: 0,
+            undeclared: None,
         }
+    }
+
+    /// Some constructs are visited twice, so their nesting could take exponential time.
+    fn spend(&mut self, steps: usize, at: Tokens) -> Lowered<()> {
+        self.steps += steps;
+        if self.steps > MAX_STEPS {
+            return Err(Failure::unsupported(
+                at,
+                format!("reading it takes more than the limit of {MAX_STEPS} steps"),
+            ));
+        }
+        Ok(())
     }
 
     fn at<T>(&self, node: &Node<T>) -> Tokens {
@@ -168,8 +189,8 @@ impl<'a> Lowerer<'a> {
         let result = action(self);
         (self.unevaluated, self.targets) = (outer, targets);
         self.scopes.close_to(depth);
-        self.lifetimes.restore(lifetimes);
         let is_constant = self.code.resume(mark);
+        self.lifetimes.restore(lifetimes, self.code.labels());
         Ok((result?, is_constant))
     }
 }

@@ -6,7 +6,7 @@ use super::types::{Kind, Length, Type};
 use super::{Lowered, Lowerer};
 use crate::ir::{Field, IntType, Layout, LayoutData, Name, Repeat, Scalar};
 use crate::source::name;
-use crate::syntax::{Failure, Tokens};
+use crate::syntax::{Failure, Tokens, lacks_a_header};
 
 const MAX_FIELDS: usize = 20_000;
 const MAX_OBJECT_BYTES: u64 = 1 << 48;
@@ -99,6 +99,24 @@ impl Lowerer<'_> {
         Ok(Layout::new(LayoutData { name: name(&ty.spelling()), size, fields }))
     }
 
+    /// Room for a member or variable whose type a missing header must have defined. Only its address
+    /// can be used.
+    pub fn opaque_layout(&mut self, ty: &Type) -> Option<Layout> {
+        match &ty.kind {
+            Kind::Array(element, _) => self.opaque_layout(element),
+            Kind::Record(record)
+                if self.record(record, Tokens::default()).is_err() && lacks_a_header(self.db, self.unit) =>
+            {
+                Some(Layout::new(LayoutData {
+                    name: record.name(),
+                    size: self.target.pointer_bytes.into(),
+                    fields: Vec::new(),
+                }))
+            }
+            _ => None,
+        }
+    }
+
     /// `None` unless it is a complete object type.
     pub fn object_layout(&mut self, ty: &Type) -> Option<Layout> {
         let is_object = !ty.is_void() && !ty.is_function() && !ty.is_partial();
@@ -178,11 +196,13 @@ impl Lowerer<'_> {
         let (mut members, mut next_bit, mut end_bit) = (Vec::new(), 0_u64, 0);
         let mut alignment = whole.aligned.map_or(1, u64::from);
         for DeclaredMember { name, ty, width, packing, at } in declared {
-            let natural = self.alignment(&ty, at)?;
+            let opaque = self.opaque_layout(&ty).map(|layout| layout.size);
+            let natural = opaque.map_or_else(|| self.alignment(&ty, at), Ok)?;
             let packed = whole.packed || packing.packed;
+            let limit = self.item.pack.map_or(u64::MAX, u64::from);
             let wanted = if packed { 1 } else { natural }.max(packing.aligned.map_or(1, u64::from));
-            let aligned = wanted.min(self.item.pack.map_or(u64::MAX, u64::from));
-            let size = if ty.is_partial() { 0 } else { self.size(&ty, at)? };
+            let aligned = wanted.min(limit);
+            let size = if ty.is_partial() { 0 } else { opaque.map_or_else(|| self.size(&ty, at), Ok)? };
             let mut start = if is_union { 0 } else { next_bit };
             let crosses = |width: u32| start % (natural * 8) + u64::from(width) > size * 8;
             start = match width {
@@ -206,7 +226,9 @@ impl Lowerer<'_> {
                     width,
                 });
                 members.push(Member { name, ty, offset: start / 8, bits });
-                alignment = alignment.max(aligned);
+                // For a bit-field, gcc lets the pragma overrule the attribute.
+                let overruled = width.and(self.item.pack).map_or(1, |_| natural.min(limit));
+                alignment = alignment.max(aligned).max(overruled);
             }
         }
         share_units(&mut members);
@@ -222,6 +244,7 @@ impl Lowerer<'_> {
                         repeat: None,
                     });
                 }
+                _ if self.opaque_layout(ty).is_some() => {}
                 _ => self.flatten(
                     ty,
                     name.map_or("", |name| name.as_ref()),

@@ -185,7 +185,9 @@ impl Lowerer<'_> {
             TypeSpecifier::TypeOf(operand) => {
                 let ty = match &operand.node {
                     TypeOf::Type(ty) => self.type_name(ty)?,
-                    TypeOf::Expression(expression) => self.type_of(expression)?,
+                    TypeOf::Expression(expression) => {
+                        self.misread_type(expression)?.map_or_else(|| self.type_of(expression), Ok)?
+                    }
                 };
                 if self.text(specifier).contains("unqual") { ty.unqualified() } else { ty }
             }
@@ -194,6 +196,22 @@ impl Lowerer<'_> {
             }
             _ => return Ok(None),
         }))
+    }
+
+    /// In `typeof`, the parser takes `T` and `T[2]` for expressions even where `T` is a type.
+    fn misread_type(&mut self, expression: &Expr) -> Lowered<Option<Type>> {
+        let (mut base, mut lengths) = (expression, Vec::new());
+        while let Expression::BinaryOperator(both) = &base.node
+            && both.node.operator.node == BinaryOperator::Index
+        {
+            lengths.push(&both.node.rhs);
+            base = &both.node.lhs;
+        }
+        let Expression::Identifier(word) = &base.node else { return Ok(None) };
+        let Some(Binding::Typedef(ty)) = self.lookup(self.word(word), self.at(word))? else {
+            return Ok(None);
+        };
+        lengths.into_iter().try_fold(ty, |ty, length| Ok(ty.array(self.length(length)?))).map(Some)
     }
 
     fn record_type(

@@ -57,6 +57,14 @@ pub(super) struct Signature {
     /// `None` without a prototype.
     pub params: Option<Vec<Type>>,
     pub variadic: bool,
+    parts: usize,
+}
+
+impl Signature {
+    pub fn new(result: Type, params: Option<Vec<Type>>, variadic: bool) -> Self {
+        let parts = params.iter().flatten().chain([&result]).map(Type::parts).sum();
+        Self { result, params, variadic, parts }
+    }
 }
 
 /// Tagged records are named rather than held, as they may refer to themselves.
@@ -164,6 +172,15 @@ impl Type {
 
     pub fn array(self, length: Length) -> Self {
         Kind::Array(Arc::new(self), length).into()
+    }
+
+    /// How long it takes to compare or spell.
+    pub fn parts(&self) -> usize {
+        1 + match &self.kind {
+            Kind::Pointer(inner) | Kind::Array(inner, _) => inner.parts(),
+            Kind::Function(signature) => signature.parts,
+            _ => 0,
+        }
     }
 
     pub fn unqualified(&self) -> Self {

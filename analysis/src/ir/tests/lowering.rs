@@ -10,9 +10,9 @@ fn fixtures_lower_as_they_say() {
     for path in c_files(&fixtures()) {
         let expected = std::fs::read_to_string(&path).unwrap();
         let code: String = expected.split_inclusive('\n').filter(|line| !line.starts_with(MARK)).collect();
-        let db = Database::with_files(&[("/p/a.c", &code)], &[]);
+        let db = project(&code);
         let (mut actual, mut copied) = (String::new(), 0);
-        for definition in definitions(&db, Path::new("/p/a.c")) {
+        for definition in definitions(&db, Path::new(MAIN)) {
             let end = definition.whole.end as usize + 1;
             actual += &code[std::mem::replace(&mut copied, end)..end];
             describe(&db, definition.symbol)

@@ -1,12 +1,51 @@
 //! Tests of the whole front end, from C text to IR.
 
 mod corpus;
+mod edits;
+mod execution;
+mod files;
+mod fuzz;
+#[cfg(all(target_arch = "x86_64", unix))]
+mod layouts;
+mod limits;
 mod lowering;
+mod places;
+mod projects;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use fastrand::Rng;
 
 use super::*;
 use crate::db::Database;
+
+const MAIN: &str = "/p/a.c";
+
+fn project(code: &str) -> Database {
+    Database::with_files(&[(MAIN, code)], &[])
+}
+
+fn named(db: &Database, name: &str) -> Symbol {
+    let mut all = project_functions(db).iter().chain(project_globals(db));
+    *all.find(|symbol| *symbol.name == name).unwrap_or_else(|| panic!("`{name}` is not defined"))
+}
+
+fn lowered(db: &Database, name: &str) -> Arc<Function> {
+    function(db, named(db, name)).unwrap().unwrap()
+}
+
+fn failure(db: &Database, name: &str) -> String {
+    function(db, named(db, name)).unwrap().unwrap_err().to_string()
+}
+
+fn messages(db: &Database, path: &str) -> Vec<String> {
+    problems(db, Path::new(path)).into_iter().map(|(_, message)| message).collect()
+}
+
+fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
+    choices[random.usize(..choices.len())]
+}
 
 /// Runs `test` on a stack as large as the server's.
 fn on_large_stack(test: impl FnOnce() + Send) {

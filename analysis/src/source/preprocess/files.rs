@@ -1,5 +1,6 @@
 //! Serves headers to the preprocessor, from editor buffers first, and bounds how much it reads.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::io;
 use std::path::{Component, Path, PathBuf};
@@ -8,9 +9,11 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use rucc_diag::SourceBytes;
 use rucc_session::FileSystem;
 
+use super::guard::Guard;
 use crate::db::{Contents, Db, Files};
-use crate::source::headers::{STAND_IN_FOLDER, stand_in};
+use crate::source::headers::{SYSTEM_FOLDERS, is_built_in, stand_in};
 
+const MAX_DEPTH: usize = 200;
 const MAX_INCLUDES: usize = 20_000;
 /// For files that are read again and again; the first few readings of each are free.
 const MAX_REPEATED_BYTES: usize = 8 << 20;
@@ -21,6 +24,7 @@ pub(super) struct Reader<'db> {
     files: &'db Files,
     already_read_once: Vec<PathBuf>,
     log: Mutex<Log>,
+    guard: Mutex<Guard>,
 }
 
 #[derive(Debug, Default)]
@@ -38,8 +42,42 @@ impl Log {
 }
 
 impl<'db> Reader<'db> {
-    pub fn new(files: &'db Files, already_read_once: Vec<PathBuf>) -> Self {
-        Self { files, already_read_once, log: Mutex::default() }
+    pub fn new(files: &'db Files, already_read_once: Vec<PathBuf>, guard: Guard) -> Self {
+        Self { files, already_read_once, log: Mutex::default(), guard: Mutex::new(guard) }
+    }
+
+    pub fn guard(&self) -> MutexGuard<'_, Guard> {
+        self.guard.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The text as the preprocessor is to see it; each byte keeps its offset.
+    pub fn prepared(&self, path: &Path, text: &str) -> Vec<u8> {
+        self.prepare(&mut self.guard(), path, text, 0)
+    }
+
+    fn prepare(&self, guard: &mut Guard, path: &Path, text: &str, depth: usize) -> Vec<u8> {
+        let text = with_line_feeds(text);
+        if SYSTEM_FOLDERS.iter().any(|folder| path.starts_with(folder)) {
+            return text.into_owned().into_bytes();
+        }
+        guard.defused(&text, &mut |guard, header| {
+            if depth < MAX_DEPTH {
+                self.load(guard, normalised(&path.with_file_name(header)), depth + 1);
+            }
+        })
+    }
+
+    fn load(&self, guard: &mut Guard, path: PathBuf, depth: usize) {
+        if self.log().tried.contains_key(&path) {
+            return;
+        }
+        self.log().tried.insert(path.clone(), None);
+        let bytes = match self.files.untracked(&path) {
+            _ if self.already_read_once.contains(&path) => Vec::new(),
+            Contents::Text(text) => self.prepare(guard, &path, &text, depth),
+            _ => return,
+        };
+        self.log().tried.insert(path, Some((SourceBytes::new(bytes), 0)));
     }
 
     fn log(&self) -> MutexGuard<'_, Log> {
@@ -54,7 +92,9 @@ impl<'db> Reader<'db> {
     }
 
     pub fn found(&self) -> Vec<PathBuf> {
-        self.log().tried.iter().filter(|(_, found)| found.is_some()).map(|(path, _)| path.clone()).collect()
+        let was_read =
+            |found: &Option<(SourceBytes, usize)>| found.as_ref().is_some_and(|(_, readings)| *readings > 0);
+        self.log().tried.iter().filter(|(_, found)| was_read(found)).map(|(path, _)| path.clone()).collect()
     }
 
     pub fn read_once(&self) -> Vec<PathBuf> {
@@ -86,20 +126,16 @@ impl<'db> Reader<'db> {
 impl FileSystem for Reader<'_> {
     fn read(&self, path: &Path) -> io::Result<SourceBytes> {
         let missing = || io::Error::from(io::ErrorKind::NotFound);
-        if path.starts_with(STAND_IN_FOLDER) {
+        if is_built_in(path) {
             return stand_in(path).map(SourceBytes::new).ok_or_else(missing);
         }
-        let mut log = self.log();
-        if log.is_exhausted() {
+        if self.is_exhausted() {
             return Err(missing());
         }
-        let entry =
-            log.tried.entry(normalised(path)).or_insert_with_key(|path| match self.files.untracked(path) {
-                _ if self.already_read_once.contains(path) => Some((SourceBytes::new(""), 0)),
-                Contents::Text(text) => Some((SourceBytes::new(with_line_feeds(&text)), 0)),
-                _ => None,
-            });
-        let (bytes, readings) = entry.as_mut().ok_or_else(missing)?;
+        let path = normalised(path);
+        self.load(&mut self.guard(), path.clone(), 0);
+        let mut log = self.log();
+        let (bytes, readings) = log.tried.get_mut(&path).and_then(Option::as_mut).ok_or_else(missing)?;
         *readings += 1;
         let (bytes, repeated) = (bytes.clone(), *readings > FREE_READINGS);
         log.includes += 1;
@@ -131,16 +167,14 @@ pub(super) fn normalised(path: &Path) -> PathBuf {
 }
 
 /// The same offsets, but a bare CR ends a line, and a zero byte or DOS's end mark is a space.
-pub(super) fn with_line_feeds(text: &str) -> Vec<u8> {
-    let mut bytes = text.as_bytes().to_vec();
-    if [b'\r', 0, 0x1a].iter().any(|odd| bytes.contains(odd)) {
-        for at in 0..bytes.len() {
-            match bytes[at] {
-                b'\r' if bytes.get(at + 1) != Some(&b'\n') => bytes[at] = b'\n',
-                0 | 0x1a => bytes[at] = b' ',
-                _ => {}
-            }
-        }
+pub(super) fn with_line_feeds(text: &str) -> Cow<'_, str> {
+    if ![b'\r', 0, 0x1a].iter().any(|odd| text.as_bytes().contains(odd)) {
+        return text.into();
     }
-    bytes
+    let mended = text.char_indices().map(|(at, letter)| match letter {
+        '\r' if !text[at..].starts_with("\r\n") => '\n',
+        '\0' | '\x1a' => ' ',
+        other => other,
+    });
+    mended.collect()
 }

@@ -1,7 +1,10 @@
 //! The preprocessor. Only this module knows `rucc`, whose interface is unstable.
 
 mod files;
+mod guard;
 mod output;
+#[cfg(test)]
+mod tests;
 
 use std::path::{Path, PathBuf};
 
@@ -12,13 +15,16 @@ use rucc_session::{Preinclude, SearchPath, Std};
 use rucc_target::{Arch, Env, Os, TargetInfo, Triple};
 
 use self::files::{Reader, with_line_feeds};
+use self::guard::{Guard, blank};
+pub(crate) use self::guard::{TOO_LARGE, TOO_LARGE_REASON};
 pub(crate) use self::output::Output;
-use super::headers::{BUILTINS, STAND_IN_FOLDER, SYSTEM_FOLDERS};
+use super::headers::{BUILTINS, OVERRIDE_FOLDER, STAND_IN_FOLDER, SYSTEM_FOLDERS};
 use super::{Flags, Name, name};
 use crate::db::Db;
 
 /// How often a file is read again to get past a macro call that is not closed yet.
 const MAX_REPAIRS: usize = 8;
+const UNCLOSED_CALL: &str = "E0311";
 
 /// The preprocessor's state after a preamble.
 #[derive(Debug)]
@@ -28,6 +34,7 @@ pub(crate) struct Macros {
     definitions: Vec<MacroDef>,
     /// Headers that said `#pragma once`.
     read_once: Vec<PathBuf>,
+    guard: Guard,
 }
 
 /// Problems in `directives` themselves are placed in a file named `Output::PREAMBLE`.
@@ -49,7 +56,8 @@ pub(crate) fn preprocess_preamble(
         .map(|name| Preinclude { name: name.clone(), macros_only: false })
         .collect();
     session.with_context(|preprocessor, context| preprocessor.preinclude(&forced, &mut tokens, context).ok());
-    let file = session.add(&folder.join(Output::PREAMBLE), with_line_feeds(directives));
+    let path = folder.join(Output::PREAMBLE);
+    let file = session.add(&path, session.reader.prepared(&path, directives));
     tokens.extend(session.run(file));
 
     let diagnostics = session.preprocessor.take_diagnostics();
@@ -62,7 +70,8 @@ pub(crate) fn preprocess_preamble(
         definition.span = nowhere;
         definition.body.iter_mut().for_each(|token| token.span = nowhere);
     }
-    (output, Macros { words: session.words, definitions, read_once: session.reader.read_once() })
+    let guard = std::mem::take(&mut *session.reader.guard());
+    (output, Macros { words: session.words, definitions, read_once: session.reader.read_once(), guard })
 }
 
 /// The tokens of `text[start..]`.
@@ -74,27 +83,29 @@ pub(crate) fn preprocess_rest(
     text: &str,
     start: usize,
 ) -> Output {
-    let mut bytes = with_line_feeds(text);
-    bytes[..start].iter_mut().filter(|byte| **byte != b'\n').for_each(|byte| *byte = b' ');
-    let mut repairs = 0;
+    let mut opening = with_line_feeds(&text[..start]).as_bytes().to_vec();
+    blank(&mut opening);
+    let mut repairs = Vec::new();
     loop {
         let mut session = Session::new(db, flags, Some(macros));
-        let file = session.add(path, bytes.clone());
+        let mut bytes = opening.clone();
+        bytes.extend(session.reader.prepared(path, &text[start..]));
+        repairs.iter().for_each(|bracket| bytes[*bracket] = b'@');
+        let file = session.add(path, bytes);
         let tokens = session.run(file);
         let diagnostics = session.preprocessor.take_diagnostics();
         // An unclosed macro call swallows the functions after it. Without its bracket it is a
         // syntax error in its own function.
         let source = session.sources.file(file);
         let unclosed = (diagnostics.iter())
-            .find(|diagnostic| diagnostic.code == Some("E0311") && source.contains(diagnostic.span.lo))
+            .find(|diagnostic| diagnostic.code == Some(UNCLOSED_CALL) && source.contains(diagnostic.span.lo))
             .map(|diagnostic| (diagnostic.span.lo - source.start) as usize);
         match unclosed {
-            Some(bracket) if repairs < MAX_REPAIRS && bytes.get(bracket) == Some(&b'(') => {
-                bytes[bracket] = b'@'
+            Some(bracket) if repairs.len() < MAX_REPAIRS && source.bytes().get(bracket) == Some(&b'(') => {
+                repairs.push(bracket)
             }
             _ => return session.output(db, file, &tokens, &diagnostics),
         }
-        repairs += 1;
     }
 }
 
@@ -123,6 +134,7 @@ impl<'db> Session<'db> {
             reader: Reader::new(
                 db.files(),
                 macros.map(|macros| macros.read_once.clone()).unwrap_or_default(),
+                macros.map(|macros| macros.guard.clone()).unwrap_or_default(),
             ),
             dialect,
         };
@@ -181,6 +193,7 @@ fn search_path(flags: &Flags) -> SearchPath {
     flags.quote_folders.iter().for_each(|folder| search.push_quote(folder));
     flags.folders.iter().for_each(|folder| search.push_bracket(folder));
     flags.system_folders.iter().for_each(|folder| search.push_system(folder));
+    search.push_system(OVERRIDE_FOLDER);
     search.push_system(rucc_session::runtime::DIR);
     if !flags.no_system_folders && !cfg!(windows) {
         SYSTEM_FOLDERS.iter().for_each(|folder| search.push_system(folder));

@@ -14,6 +14,8 @@ use crate::source::preamble::skip_lexeme;
 use crate::source::{Name, Position, Span, Token, TokenKind, name};
 
 const MAX_PROBLEMS: usize = 20;
+const HEADER_NOT_FOUND: &str = "E0341";
+const INCLUDED_TOO_DEEP: &str = "E0342";
 
 #[derive(Debug, Default)]
 pub(crate) struct Output {
@@ -21,6 +23,7 @@ pub(crate) struct Output {
     pub positions: Vec<Position>,
     pub includes: Vec<PathBuf>,
     pub problems: Vec<(Span, String)>,
+    pub lacks_a_header: bool,
 }
 
 impl Output {
@@ -61,6 +64,9 @@ impl Output {
             };
             rest = &rest[length..];
         }
+        mark_system_regions(session.sources.file(main), converter.paths[main.index()], &mut output.positions);
+        output.lacks_a_header =
+            diagnostics.iter().any(|diagnostic| diagnostic.code == Some(HEADER_NOT_FOUND));
         for diagnostic in diagnostics.iter().filter(|diagnostic| diagnostic.severity.is_fatal()) {
             converter.problem(diagnostic, main, &mut output.problems);
         }
@@ -156,9 +162,9 @@ impl Converter<'_> {
         }
         let reader = &self.session.reader;
         let message = match (diagnostic.code, diagnostic.message.split('`').nth(1)) {
-            (Some("E0341"), _) if reader.is_exhausted() => TOO_MANY_INCLUDES.to_owned(),
-            (Some("E0342"), _) => TOO_MANY_INCLUDES.to_owned(),
-            (Some("E0341"), Some(header)) => match reader.why_unreadable(header) {
+            (Some(HEADER_NOT_FOUND), _) if reader.is_exhausted() => TOO_MANY_INCLUDES.to_owned(),
+            (Some(INCLUDED_TOO_DEEP), _) => TOO_MANY_INCLUDES.to_owned(),
+            (Some(HEADER_NOT_FOUND), Some(header)) => match reader.why_unreadable(header) {
                 Some(reason) => format!("header `{header}` {reason}"),
                 None => format!(
                     "header `{header}` was not found, so what it declares is unknown; \
@@ -185,6 +191,27 @@ impl Converter<'_> {
             }
             problems.push((span, message.clone()));
         }
+    }
+}
+
+/// In a preprocessed file, a line marker with the flag 3 starts the text of a system header.
+fn mark_system_regions(file: &SourceFile, path: Intern<Arc<Path>>, positions: &mut [Position]) {
+    if path.extension().is_none_or(|extension| extension != "i") {
+        return;
+    }
+    let (mut markers, mut offset) = (Vec::new(), 0);
+    for line in file.bytes().split_inclusive(|byte| *byte == b'\n') {
+        if let [b'#', b' ', b'0'..=b'9', rest @ ..] = line {
+            markers.push((
+                offset,
+                rest.rsplit(|byte| *byte == b'"').next().is_some_and(|flags| flags.contains(&b'3')),
+            ));
+        }
+        offset += line.len() as u32;
+    }
+    for position in positions.iter_mut().filter(|position| position.path == path) {
+        let before = &markers[..markers.partition_point(|(offset, _)| *offset <= position.start)];
+        position.in_system_header = before.last().is_some_and(|(_, is_system)| *is_system);
     }
 }
 
