@@ -4,6 +4,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::layout::TITLE_HEIGHT;
+
 pub type Point = (i32, i32);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -66,6 +68,8 @@ const SHARED_LINE: i32 = 200;
 const GRAZING_A_BOX: i32 = 12;
 /// Forward links like to leave and arrive eastwards, and back links westwards.
 const AGAINST_THE_FLOW: i32 = 6;
+/// A link that has to bend anyway ends at the title, out of the way of the back links.
+const BELOW_THE_TITLE: i32 = 5;
 
 #[derive(Clone, Copy, Default)]
 struct Cell {
@@ -89,8 +93,11 @@ pub fn route_all(boxes: &[Rect], labels: &[Rect], margin: i32, requests: &[Reque
     let mut grid = Grid::new(boxes, labels, margin);
     for (index, request) in requests.iter().enumerate() {
         let from = boxes[request.from];
-        let x = if request.back_link { from.x - 1 } else { from.right() + 1 };
-        grid.cell_mut((x, request.y)).reserved = Some(index);
+        // Two steps, since an arrow cannot bend at the first.
+        for step in 1..=2 {
+            let x = if request.back_link { from.x - step } else { from.right() + step };
+            grid.cell_mut((x, request.y)).reserved = Some(index);
+        }
     }
     // Short arrows go first, so that neighbours are joined by straight lines.
     let mut order: Vec<usize> = (0..requests.len()).collect();
@@ -175,6 +182,7 @@ impl Grid {
                     (there.used[1 - heading % 2], CROSSING),
                     (here.near_box && there.near_box && !here.blocked && !arrives, GRAZING_A_BOX),
                     (arrives, against(heading)),
+                    (arrives && heading == EAST && next.1 >= to.y + TITLE_HEIGHT, BELOW_THE_TITLE),
                 ];
                 let cost =
                     cost + 1 + charges.iter().filter(|(due, _)| *due).map(|(_, charge)| charge).sum::<i32>();

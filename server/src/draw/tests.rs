@@ -3,7 +3,7 @@ use std::collections::HashSet;
 use heapshape_analysis::{Content, HeapPicture, Node, NodeKind, Picture, Slot};
 
 use super::layout::lay_out;
-use super::route::Point;
+use super::route::{Point, Rect};
 use super::{Theme, dot, svg, target, text};
 
 /// Slots written as `next>1` (a link), `prev<0` (a back link), `key=3` or `next=NULL`.
@@ -131,6 +131,13 @@ fn arrows_of_everyday_shapes_share_no_line() {
             }
         }
     }
+}
+
+#[test]
+fn links_to_parents_stay_between_the_boxes() {
+    let layout = lay_out(&tree());
+    let boxes = layout.boxes.iter().map(|shape| shape.rect).reduce(Rect::union).unwrap();
+    assert!(layout.arrows.iter().flat_map(|arrow| &arrow.points).all(|&point| boxes.distance(point) == 0));
 }
 
 #[test]
