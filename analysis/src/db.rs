@@ -1,6 +1,7 @@
 //! The incremental database and its inputs: the units, the options and the text of files.
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
@@ -115,6 +116,8 @@ pub(crate) struct Database {
     storage: salsa::Storage<Self>,
     project: OnceLock<Project>,
     files: Arc<Files>,
+    /// How many units `claim_unit` has given out.
+    claimed: Arc<AtomicUsize>,
     #[cfg(test)]
     executed: Arc<Mutex<Vec<salsa::DatabaseKeyIndex>>>,
 }
@@ -164,6 +167,7 @@ impl Database {
             storage,
             project: OnceLock::new(),
             files: Arc::new(Files { known: Mutex::default(), read }),
+            claimed: Arc::default(),
             #[cfg(test)]
             executed,
         };
@@ -198,7 +202,13 @@ impl Database {
         }
         if inputs != old {
             self.project().set_units(self).to(inputs);
+            self.claimed = Arc::default();
         }
+    }
+
+    /// Each unit once, among all clones, after the list of units has changed.
+    pub fn claim_unit(&self) -> Option<UnitInput> {
+        self.project().units(self).get(self.claimed.fetch_add(1, Ordering::Relaxed)).copied()
     }
 
     pub fn set_options(&mut self, options: Options) {

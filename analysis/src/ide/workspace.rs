@@ -55,18 +55,26 @@ pub struct Snapshot {
 pub const STACK_BYTES: usize = 512 << 20;
 
 impl Snapshot {
-    /// The one place where the unwinding of a cancelled query becomes a value.
+    /// For a question that may need the whole project.
     pub(crate) fn ask<T>(&self, question: impl FnOnce(&Database) -> T) -> Result<T, Cancelled> {
+        self.catch(|db| {
+            syntax::help_preprocess(db);
+            question(db)
+        })
+    }
+
+    /// The one place where the unwinding of a cancelled query becomes a value.
+    fn catch<T>(&self, question: impl FnOnce(&Database) -> T) -> Result<T, Cancelled> {
         salsa::Cancelled::catch(AssertUnwindSafe(|| question(&self.db))).map_err(|_| Cancelled)
     }
     /// The file decoded to UTF-8 without a byte-order mark, line ends as saved; or why it is not
     /// readable C (missing, binary, C++, too large).
     pub fn text(&self, path: &Path) -> Result<Result<Arc<str>, String>, Cancelled> {
-        self.ask(|db| source::text(db, path))
+        self.catch(|db| source::text(db, path))
     }
     /// The files that a unit includes, directly or not.
     pub fn includes(&self, unit: &Path) -> Result<Vec<PathBuf>, Cancelled> {
-        self.ask(|db| {
+        self.catch(|db| {
             let unit = syntax::unit_showing(db, unit).filter(|found| **found.path(db) == *unit);
             unit.map(|unit| syntax::includes(db, unit).clone()).unwrap_or_default()
         })

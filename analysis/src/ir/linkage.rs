@@ -26,6 +26,7 @@ struct Defined {
     kind: DeclaredKind,
     is_static: bool,
     in_header: bool,
+    is_constructor: bool,
 }
 
 #[salsa::tracked]
@@ -39,11 +40,14 @@ fn defined_in(db: &dyn Db, unit: UnitInput) -> Vec<Defined> {
         {
             if let Some((item, declared)) = items.defining(name).filter(|_| seen.insert(name)) {
                 let in_header = *item.position(declared.token).path != *unit.path(db);
+                let is_constructor =
+                    items.declaring(Namespace::Ordinary, name).any(|(item, _)| item.is_constructor());
                 found.push(Defined {
                     name,
                     kind: declared.kind,
                     is_static: items.is_static(name),
                     in_header,
+                    is_constructor,
                 });
             }
         }
@@ -58,6 +62,8 @@ struct Linkage {
     by_scope: FxHashMap<Name, UnitInput>,
     functions: Vec<Symbol>,
     globals: Vec<Symbol>,
+    /// With the unit, if that has a `main` of its own.
+    constructors: Vec<(Option<UnitInput>, Symbol)>,
 }
 
 fn unit_scope(db: &dyn Db, unit: UnitInput) -> Name {
@@ -98,6 +104,9 @@ fn linkage(db: &dyn Db) -> Linkage {
             if !defined.is_static {
                 linkage.external.entry(defined.name).or_default().push((unit, symbol));
             }
+            if defined.is_constructor {
+                linkage.constructors.push((programs.get(&unit).copied(), symbol));
+            }
             match defined.kind {
                 DeclaredKind::FunctionDefinition => linkage.functions.push(symbol),
                 _ => linkage.globals.push(symbol),
@@ -136,6 +145,14 @@ pub(super) fn resolve(db: &dyn Db, unit: UnitInput, name: Name) -> Symbol {
         (Some((_, only)), None) => *only,
         _ => symbol(name, None),
     }
+}
+
+/// The functions that run before the `main` of `unit`, in source order.
+#[salsa::tracked(returns(deref))]
+pub(super) fn constructors(db: &dyn Db, unit: UnitInput) -> Vec<Symbol> {
+    let linked =
+        linkage(db).constructors.iter().filter(|(program, _)| program.is_none_or(|program| program == unit));
+    linked.map(|(_, symbol)| *symbol).collect()
 }
 
 /// The `index`th variable of static storage that the definition of `owner` declares inside itself.

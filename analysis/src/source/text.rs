@@ -112,6 +112,9 @@ fn is_cpp(path: &Path, text: &str) -> bool {
     if matches!(extension, Some("cc" | "cpp" | "cxx" | "c++" | "hh" | "hpp" | "hxx" | "ii" | "mm")) {
         return true;
     }
+    if !text.lines().any(is_cpp_line) {
+        return false;
+    }
     let mut in_comment = false;
     let mut code = text.lines().filter(|line| {
         let starts_inside = in_comment;
@@ -124,6 +127,9 @@ fn is_cpp(path: &Path, text: &str) -> bool {
 }
 
 fn is_cpp_line(line: &str) -> bool {
+    if !line.starts_with(['n', 'c', 'u', 't', '#']) {
+        return false;
+    }
     let opens =
         |keyword| line.starts_with(keyword) && line.trim_end().ends_with('{') && !line.contains(['(', '=']);
     let library = line.strip_prefix("#include <").and_then(|rest| rest.split('>').next());

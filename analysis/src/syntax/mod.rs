@@ -4,6 +4,7 @@ mod limits;
 mod names;
 mod normalise;
 mod parse;
+mod pool;
 mod split;
 mod unit;
 mod words;
@@ -14,8 +15,11 @@ use std::sync::Arc;
 
 pub(crate) use names::{Declared, DeclaredKind};
 pub(crate) use parse::{Meaning, Parsed, parse};
-pub(crate) use unit::{Namespace, declarations, includes, lacks_a_header, unit_items, unit_showing};
+pub(crate) use unit::{
+    Namespace, declarations, help_preprocess, includes, lacks_a_header, unit_items, unit_showing,
+};
 
+use self::words::Scan;
 use crate::source::{Name, Position, Span, Token, name};
 
 /// A declaration or a function definition.
@@ -127,6 +131,15 @@ impl Item {
 
     pub fn whole(&self) -> Span {
         self.span(Tokens { first: 0, last: u32::MAX })
+    }
+
+    /// Whether an attribute makes the function run before `main`.
+    pub fn is_constructor(&self) -> bool {
+        let tokens = &*self.interface.tokens;
+        let mut attributes =
+            (0..tokens.len()).filter_map(|at| Some(&tokens[at..tokens.after_attribute(at)?]));
+        attributes
+            .any(|attribute| attribute.iter().any(|token| token.as_str().trim_matches('_') == "constructor"))
     }
 
     pub fn defined_function(&self) -> Option<&Declared> {

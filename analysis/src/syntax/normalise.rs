@@ -162,6 +162,14 @@ impl Writer<'_> {
                 self.put(end - 1, ") )");
                 return end;
             }
+            // lang-c would take the type of a compound literal for the whole operand.
+            (_, "sizeof") if next == "(" && tokens.text(tokens.after_group(at + 1)) == "{" => {
+                let end = tokens.after_group(tokens.after_group(at + 1));
+                self.put(at, "sizeof (");
+                self.range(at + 1..end);
+                self.put(end - 1, ")");
+                return end;
+            }
             (_, "goto") if next == "*" => {
                 let end = tokens.next_separator(at + 2);
                 self.put(at, "f (");
@@ -199,9 +207,7 @@ impl Writer<'_> {
             "bool" if self.is_undeclared(at) && !is_declared_here() => self.put(at, "_Bool"),
             "constexpr" if is_decoration(tokens, at) => self.put(at, "const"),
             "thread_local" if is_decoration(tokens, at) => {}
-            "_Float32" | "_Float64" | "_Float32x" | "_Float64x" | "_Float128" if self.is_undeclared(at) => {
-                self.put(at, "double");
-            }
+
             _ if at == 0 && is_decoration(tokens, at) && self.is_undeclared(at) => {}
             _ => self.name(at),
         }

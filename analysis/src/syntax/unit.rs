@@ -9,9 +9,10 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::pool::share;
 use super::split::{Packing, split};
 use super::{Code, Declared, DeclaredKind, Item};
-use crate::db::{Db, UnitInput};
+use crate::db::{Database, Db, UnitInput};
 use crate::source::{self, Flags, Macros, Name, Output, Preamble, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -25,7 +26,7 @@ type Declarer = (u32, u32);
 
 #[derive(Debug, Default)]
 struct Items {
-    items: Vec<Item>,
+    items: Vec<Arc<Item>>,
     by_name: FxHashMap<(Namespace, Name), SmallVec<[Declarer; 2]>>,
     includes: Vec<PathBuf>,
     problems: Vec<(Span, String)>,
@@ -34,7 +35,8 @@ struct Items {
 
 impl Items {
     fn new(output: Output, packing: &mut Packing) -> Self {
-        let items = split(&output.tokens, &output.positions, packing);
+        let items: Vec<_> =
+            split(&output.tokens, &output.positions, packing).into_iter().map(Arc::new).collect();
         let mut by_name = FxHashMap::<_, SmallVec<_>>::default();
         for (index, item) in items.iter().enumerate() {
             for (place, declared) in item.declared.iter().enumerate() {
@@ -62,13 +64,13 @@ pub(crate) struct UnitItems {
 
 impl UnitItems {
     pub fn iter(&self) -> impl Iterator<Item = &Item> {
-        self.preamble.items.iter().chain(&self.rest.items)
+        self.preamble.items.iter().chain(&self.rest.items).map(Arc::as_ref)
     }
 
     pub fn declaring(&self, namespace: Namespace, name: Name) -> impl Iterator<Item = (&Item, &Declared)> {
         [&*self.preamble, &self.rest].into_iter().flat_map(move |part| {
             part.by_name.get(&(namespace, name)).into_iter().flatten().map(|&(index, place)| {
-                let item = &part.items[index as usize];
+                let item = &*part.items[index as usize];
                 (item, &item.declared[place as usize])
             })
         })
@@ -139,7 +141,9 @@ struct PreambleItems {
 fn preamble_items<'db>(db: &'db dyn Db, key: PreambleKey<'db>) -> PreambleItems {
     let (output, macros) = source::preprocess_preamble(db, key.flags(db), key.folder(db), key.directives(db));
     let mut packing = Packing::default();
-    PreambleItems { items: Arc::new(Items::new(output, &mut packing)), macros, packing }
+    let mut items = Items::new(output, &mut packing);
+    share(&mut items.items);
+    PreambleItems { items: Arc::new(items), macros, packing }
 }
 
 #[salsa::tracked(no_eq)]
@@ -167,6 +171,14 @@ pub(crate) fn unit_items(db: &dyn Db, unit: UnitInput) -> UnitItems {
     }
     problems.append(&mut rest.problems);
     UnitItems { preamble: Arc::clone(&preamble.items), rest, problems }
+}
+
+/// The first name that is resolved needs every unit. Each thread that asks a question takes its share
+/// of them here, outside any query, where it would otherwise wait for one thread to do them all.
+pub(crate) fn help_preprocess(db: &Database) {
+    while let Some(unit) = db.claim_unit() {
+        unit_items(db, unit);
+    }
 }
 
 #[salsa::tracked(returns(copy))]

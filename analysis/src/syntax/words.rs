@@ -34,8 +34,9 @@ pub(super) fn class(token: Token) -> Class {
         | "_Atomic" => Class::Ignored,
         "void" | "char" | "short" | "int" | "long" | "float" | "double" | "signed" | "__signed"
         | "__signed__" | "unsigned" | "_Bool" | "_Complex" | "__complex__" | "__int128" | "__int128_t"
-        | "__uint128_t" | "__float128" | "__float80" | "__fp16" | "__bf16" | "_Float16" | "_Decimal32"
-        | "_Decimal64" | "_Decimal128" | "__auto_type" | "__builtin_va_list" => Class::Type,
+        | "__uint128_t" | "__float128" | "__float80" | "__fp16" | "__bf16" | "_Float16" | "_Float32"
+        | "_Float64" | "_Float32x" | "_Float64x" | "_Float128" | "_Decimal32" | "_Decimal64"
+        | "_Decimal128" | "__auto_type" | "__builtin_va_list" => Class::Type,
         "struct" | "union" | "enum" => Class::Tag,
         "typeof" | "__typeof" | "__typeof__" | "typeof_unqual" | "__typeof_unqual__" | "_BitInt" => {
             Class::TypeOf

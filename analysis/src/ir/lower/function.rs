@@ -13,6 +13,7 @@ use super::specifiers::{Following, of_declaration};
 use super::types::{Integer, Kind, Signature, Type};
 use super::values::{Object, Value};
 use super::{Expr, Lowered, LoweredFunction, Lowerer};
+use crate::ir::linkage::constructors;
 use crate::ir::{Function, Instr, LocalId, Name, Operand, Symbol, Terminator};
 use crate::syntax::{Failure, Tokens};
 
@@ -104,13 +105,19 @@ impl Lowerer<'_> {
         for (parameter, register) in self.old_style_parameters(definition)?.into_iter().zip(registers) {
             self.receive(register, parameter)?;
         }
+        let is_main = symbol.name.as_str() == "main";
+        for &constructor in if is_main { constructors(self.db, self.unit) } else { &[] } {
+            self.code.emit(
+                Instr::Call { to: None, callee: Operand::Function(constructor), args: Vec::new() },
+                head,
+            );
+        }
         if let Statement::Compound(items) = &definition.statement.node {
             self.items(items)?;
         }
         if self.code.current.is_some() {
             let brace = self.at(&definition.statement).end();
-            let status =
-                (symbol.name.as_str() == "main" && result.integer().is_some()).then_some(Operand::Int(0));
+            let status = (is_main && result.integer().is_some()).then_some(Operand::Int(0));
             self.clean_up_all(brace)?;
             self.code.end(Terminator::Return(status), brace);
         }

@@ -95,6 +95,17 @@ fn the_library_is_known_without_its_headers() {
 }
 
 #[test]
+fn the_macros_of_system_headers_lower() {
+    let db = project(
+        "#include <ctype.h>\n#include <errno.h>\n#include <pthread.h>\n#include <sys/select.h>\n#include <tgmath.h>\n\
+         int f(int n) { pthread_mutex_t m = PTHREAD_MUTEX_INITIALIZER; fd_set s; FD_ZERO(&s); FD_SET(n, &s);\n\
+         return errno + isalpha(n) + isnan(sqrt(n * 1.0f)); }",
+    );
+    assert_eq!(problems(&db, Path::new(MAIN)), []);
+    check_well_formed(&db, &lowered(&db, "f"));
+}
+
+#[test]
 fn a_preprocessed_file_keeps_its_own_positions() {
     let code = "# 1 \"a.c\"\n# 1 \"/usr/include/x.h\" 1 3 4\nstatic int swap(int x) { return x; }\n# 9 \"a.c\" 2\n\
                 int linux(void) { return swap(sizeof(long)); }\n";

@@ -13,6 +13,8 @@ struct nested { int tag; union { struct { short low, high; }; int whole; }; poin
 static int log_of_cleanups;
 static void note(int *n) { log_of_cleanups = log_of_cleanups * 10 + *n; }
 static point flipped(point p) { int x = p.x; p.x = p.y; p.y = x; return p; }
+static int prepared;
+__attribute__((constructor)) static void prepare(void) { prepared = 1; }
 static int twice(int n) { return 2 * n; }
 static int (*const table[])(int) = {0, twice};
 static struct node ring = {1, &ring};
@@ -84,7 +86,7 @@ static int objects(void) {
     CHECK(local.high == 3 && local.corners[0].x == 2 && local.corners[1].y == 5 && local.name[1] == 0);
     CHECK(shape.whole == 2 << 16 && shape.corners[1].y == 3 && 1[shape.name] == 'b');
     __typeof__(point[2]) both = {[0 ... 1].y = 9};
-    CHECK(sizeof both == 16 && (point){}.y == 0);
+    CHECK(sizeof both == 16 && (point){}.y == 0 && (sizeof (int[]){1, 2, 3} == 12));
     CHECK(both[0].y + both[1].y == 18 && both[1].x == 0);
     return 0;
 }
@@ -92,7 +94,7 @@ static int objects(void) {
 static int control(void) {
     int n = 3, m[n][n];
     char text[6] = "";
-    m[1][1] = 30;
+    m[1][1] = 29 + prepared;
     CHECK(matrix(n, m) == 44 && sizeof m == 36 && sum(3, 1, 2, 3) == 6 && (*table[1])(4) == 8);
     CHECK(copies(text, "hello", 5) == 'o' && copies(text, "ab", 2) == 'b');
     int expected[] = {221, 21, 21, 21};

@@ -1,13 +1,14 @@
 //! Serves headers to the preprocessor, from editor buffers first, and bounds how much it reads.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+
 use std::io;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rucc_diag::SourceBytes;
 use rucc_session::FileSystem;
+use rustc_hash::FxHashMap;
 
 use super::guard::Guard;
 use crate::db::{Contents, Db, Files};
@@ -30,7 +31,7 @@ pub(super) struct Reader<'db> {
 #[derive(Debug, Default)]
 struct Log {
     /// Every path tried, with its bytes and the number of readings if it was there.
-    tried: BTreeMap<PathBuf, Option<(SourceBytes, usize)>>,
+    tried: FxHashMap<PathBuf, Option<(SourceBytes, usize)>>,
     includes: usize,
     repeated_bytes: usize,
 }
@@ -114,12 +115,15 @@ impl<'db> Reader<'db> {
     /// Why a file of this name that exists could not be included.
     pub fn why_unreadable(&self, header: &str) -> Option<String> {
         let tail = Path::new(header).file_name()?;
-        self.log().tried.keys().filter(|path| path.ends_with(tail)).find_map(|path| {
-            match self.files.untracked(path) {
+        self.log()
+            .tried
+            .keys()
+            .filter(|path| path.ends_with(tail))
+            .filter_map(|path| match self.files.untracked(path) {
                 Contents::Unreadable(reason) => Some(reason),
                 _ => None,
-            }
-        })
+            })
+            .min()
     }
 }
 

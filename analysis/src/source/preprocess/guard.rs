@@ -28,7 +28,7 @@ type Size = SmallVec<[f32; 6]>;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Guard {
     /// What follows the name in the latest `#define`, whatever condition it stands under.
-    definitions: FxHashMap<Box<str>, Arc<str>>,
+    definitions: FxHashMap<Arc<str>, Arc<str>>,
     sizes: FxHashMap<Box<str>, Size>,
     /// The names that `sizes` depends on.
     consulted: FxHashSet<Box<str>>,
@@ -67,6 +67,11 @@ impl Guard {
             }
         }
         bytes
+    }
+
+    /// What the rest of a file needs of its preamble.
+    pub fn only_definitions(&mut self) -> Self {
+        Self { definitions: std::mem::take(&mut self.definitions), ..Self::default() }
     }
 
     /// Returns where the text that may be expanded goes on.

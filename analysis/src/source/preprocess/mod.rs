@@ -70,7 +70,7 @@ pub(crate) fn preprocess_preamble(
         definition.span = nowhere;
         definition.body.iter_mut().for_each(|token| token.span = nowhere);
     }
-    let guard = std::mem::take(&mut *session.reader.guard());
+    let guard = session.reader.guard().only_definitions();
     (output, Macros { words: session.words, definitions, read_once: session.reader.read_once(), guard })
 }
 
