@@ -10,11 +10,13 @@ use super::initialisers::Initialiser;
 use super::scope::Binding;
 use super::sites::Site;
 use super::specifiers::{Following, Specified, Specifier, of_declaration};
-use super::types::{Kind, Type};
+use super::types::{Kind, Length, Type};
 use super::values::{Object, Value};
 use super::{Expr, Lowered, Lowerer};
 use crate::ir::linkage::inner_symbol;
-use crate::ir::{Global, Home, InitialCell, Instr, Local, LocalId, Name, Operand, Symbol};
+use crate::ir::{
+    Global, Home, InitialCell, Instr, Layout, LayoutData, Local, LocalId, Name, Operand, Symbol, SymbolData,
+};
 use crate::source::name;
 use crate::syntax::{Failure, Tokens};
 
@@ -161,15 +163,28 @@ impl Lowerer<'_> {
         inner_symbol(self.db, self.unit, self.owner, self.static_count, name)
     }
 
-    pub fn add_static(&mut self, symbol: Symbol, ty: &Type, initial: Option<Vec<InitialCell>>) {
+    pub fn add_static(&mut self, symbol: Symbol, ty: &Type, mut initial: Option<Vec<InitialCell>>) {
         // A definition with no length has one element.
         let ty = match &ty.kind {
             Kind::Array(element, _) if ty.is_partial() && initial.is_some() => {
-                &(**element).clone().array(super::types::Length::Fixed(1))
+                &(**element).clone().array(Length::Fixed(1))
             }
             _ => ty,
         };
-        if let Ok(layout) = self.layout(ty, Tokens::default()) {
+        if let Ok(mut layout) = self.layout(ty, Tokens::default()) {
+            if let Some(cells) = &mut initial {
+                // GNU C makes room for the elements that a flexible array member is given.
+                let end =
+                    cells.last().map_or(0, |last| last.offset.saturating_add(last.scalar.bytes().into()));
+                if end > layout.size {
+                    layout = Layout::new(LayoutData {
+                        name: layout.name,
+                        size: end,
+                        fields: layout.fields.clone(),
+                    });
+                }
+                cells.retain(|cell| cell.value != Some((Operand::Int(0), 0)));
+            }
             self.statics.push(Arc::new(Global { symbol, layout, constant: ty.is_read_only(), initial }));
         }
     }
@@ -206,5 +221,5 @@ impl Lowerer<'_> {
 }
 
 pub(super) fn library_function(function: &str) -> Operand {
-    Operand::Function(Symbol::new(crate::ir::SymbolData { name: name(function), scope: None }))
+    Operand::Function(Symbol::new(SymbolData { name: name(function), scope: None }))
 }

@@ -7,7 +7,7 @@ use lang_c::span::Node;
 
 use super::records::{Bits, no_member};
 use super::sites::Site;
-use super::types::{Kind, Length, Type};
+use super::types::{Integer, Kind, Length, Type};
 use super::values::{Held, Object, Storage, Value, moved};
 use super::{Expr, Lowered, Lowerer};
 use crate::ir::{InitialCell, Instr, Operand, Place, Scalar};
@@ -236,7 +236,7 @@ impl Lowerer<'_> {
         let is_assignment = !object.ty.is_aggregate()
             || object.ty.is_record() && matches!(initialiser, Initialiser::Single(_));
         let (Storage::Memory(start), false) = (object.storage, is_assignment) else {
-            let zero = || Ok(Value::int(0, super::types::Integer::INT));
+            let zero = || Ok(Value::int(0, Integer::INT));
             let value = plan.first().map_or_else(zero, |(_, value)| self.value(value))?;
             return self.store(object, value, at).map(drop);
         };
@@ -266,7 +266,7 @@ impl Lowerer<'_> {
     pub fn initial_cells(&mut self, ty: &Type, initialiser: Initialiser<'_>) -> Lowered<Vec<InitialCell>> {
         let mut cells = BTreeMap::new();
         self.add_cells(&Part::whole(ty), initialiser, &mut cells)?;
-        Ok(cells.into_values().filter(|cell| cell.value != Some((Operand::Int(0), 0))).collect())
+        Ok(cells.into_values().collect())
     }
 
     fn add_cells(

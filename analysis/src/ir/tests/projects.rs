@@ -62,6 +62,12 @@ fn units_share_a_headers_layouts_and_tentative_variables() {
 }
 
 #[test]
+fn an_initialised_flexible_member_has_room() {
+    let db = project("struct { int count, items[]; } table = { 2, { 5, 0 } };");
+    assert_eq!(global(&db, named(&db, "table")).unwrap().layout.size, 12);
+}
+
+#[test]
 fn static_initialisers_become_cells() {
     let db = project(
         "struct s { struct s *next; int a[2]; void *(*make)(); unsigned low : 4, high : 4; double d; char *t, name[4]; };

@@ -13,10 +13,10 @@ use crate::source::preamble::{line_end, skip_lexeme};
 /// Stands for a use that was not expanded.
 pub(crate) const TOO_LARGE: &str = "\u{1}";
 pub(crate) const TOO_LARGE_REASON: &str =
-    "macros here expand beyond the limit of 2 MiB for one use, or 8 MiB for one file";
+    "macros here expand beyond the limit of 2 MiB for one use, or 4 MiB for one file";
 
 const MAX_USE_BYTES: f32 = (2 << 20) as f32;
-const MAX_TOTAL_BYTES: f32 = (8 << 20) as f32;
+const MAX_TOTAL_BYTES: f32 = (4 << 20) as f32;
 /// A use may always grow this many times.
 const MODEST_GROWTH: f32 = 16.0;
 /// The preprocessor copies a macro's arguments once for each call around them.
