@@ -10,7 +10,7 @@ const TEXT: &str = "int one(void) { return 1; }\n";
 fn bad_usage_gets_status_2_and_a_message_that_names_it() {
     let project = Project::new(&[("a.c", TEXT), ("empty/readme", "")]);
     for (arguments, named) in [
-        (&["check", "missing.c"][..], "missing.c"),
+        (&["check", "missing.c"][..], "error: missing.c does not exist"),
         (&["check", "empty"], "empty"),
         (&["check", "a.c", "--fast"], "--fast"),
         (&["check", "a.c", "--format", "yaml"], "yaml"),

@@ -89,7 +89,7 @@ pub fn run(arguments: Arguments) -> Result<Status, String> {
             // A header that was only met on the way is worth listing if it has code.
             Ok(file) if index >= listed && file.report.functions.is_empty() => {}
             Ok(file) => checked.push(file),
-            Err(problem) => problems.push(format!("{}: {problem}", sources.name(&files[index]).display())),
+            Err(problem) => problems.push(load::blame(&files[index], &sources.name(&files[index]), &problem)),
         }
     }
     problems.iter().for_each(|problem| complain(problem));

@@ -64,7 +64,7 @@ pub fn run(arguments: Arguments) -> Result<Status, String> {
     build.problems.iter().for_each(|problem| complain(problem));
 
     let text =
-        ask(|| snapshot.text(&path)).flatten().map_err(|problem| format!("{}: {problem}", file.display()))?;
+        ask(|| snapshot.text(&path)).flatten().map_err(|problem| load::blame(&path, &file, &problem))?;
     let place = format!("{}:{line}:{column}", file.display());
     let lines = Lines::new(text);
     if line > lines.count() {

@@ -61,6 +61,14 @@ pub fn included(snapshot: &Snapshot, sources: &[PathBuf]) -> HashSet<PathBuf> {
     sources.par_iter().map_with(snapshot.clone(), includes).flatten().collect()
 }
 
+/// Says what is wrong with the file at `path`, under the name by which the user knows it.
+pub fn blame(path: &Path, name: &Path, problem: &str) -> String {
+    match problem.strip_prefix(&path.display().to_string()) {
+        Some(rest) => format!("{}{rest}", name.display()),
+        None => format!("{}: {problem}", name.display()),
+    }
+}
+
 /// Nothing changes the workspace of a command, so only a panic on another thread cancels a question.
 pub fn ask<T>(question: impl FnOnce() -> Result<T, Cancelled>) -> Result<T, String> {
     threads::guarded(question)?.map_err(|Cancelled| "internal error: the analysis was interrupted".to_owned())
