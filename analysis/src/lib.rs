@@ -8,6 +8,7 @@
 mod db;
 mod effects;
 mod exec;
+mod heap;
 mod ide;
 mod ir;
 mod source;

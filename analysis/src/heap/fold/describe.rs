@@ -1,0 +1,289 @@
+//! The exact grammar of the nodes that a plan puts into one summary.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::forest::{Arrow, Seat};
+use super::plan::{Fate, Obstacle, Plan, can_weaken};
+use crate::heap::{
+    Block, Edge, Facts, Kind, KindId, KindIds, Lin, Link, Node, NodeId, Pointer, Port, Provider, Role, Roles, Slot,
+    Spine, Summary, Value,
+};
+
+const MOST_ARGUMENTS_PER_FIELD: u8 = 3;
+
+pub(super) struct Description<'a> {
+    plan: &'a Plan<'a>,
+    root: NodeId,
+    kinds: Vec<Kind>,
+    bindings: Vec<(Link, Value)>,
+}
+
+/// Where in the tree a pointer stands.
+#[derive(Clone, Copy)]
+struct Position<'a> {
+    arrow: Arrow,
+    /// The field that holds it.
+    edge: Edge,
+    /// The summary that it is somewhere inside of; `None` in a block or a summary's first block.
+    deep_in: Option<&'a Summary>,
+}
+
+impl<'a> Description<'a> {
+    pub fn of(plan: &'a Plan<'a>, root: NodeId) -> Result<Summary, Obstacle> {
+        let mut description = Self { plan, root, kinds: Vec::new(), bindings: Vec::new() };
+        let start = description.node(root)?;
+        let nullable = plan.forest.state.node(root).summary().is_some_and(|summary| summary.nullable);
+        description.bindings.sort_unstable_by_key(|(link, _)| *link);
+        Ok(Summary { grammar: description.kinds.into(), start, nullable, normal: false, bindings: description.bindings })
+    }
+
+    fn node(&mut self, id: NodeId) -> Result<KindIds, Obstacle> {
+        match self.plan.forest.state.node(id) {
+            Node::Block(block) => Ok(smallvec![self.block(id, block)?]),
+            Node::Summary(summary) => self.summary(id, summary),
+            Node::Withheld { .. } => unreachable!("withheld nodes stay concrete"),
+        }
+    }
+
+    fn push(&mut self, kind: Kind) -> KindId {
+        self.kinds.push(kind);
+        self.kinds.len() as KindId - 1
+    }
+
+    fn block(&mut self, id: NodeId, block: &Block) -> Result<KindId, Obstacle> {
+        let (state, mut slots) = (self.plan.forest.state, Vec::with_capacity(block.cells.len()));
+        for cell in &block.cells {
+            let roles = match cell.value {
+                Value::Pointer(to) if !state.node(to.node).is_inert() => {
+                    let edge = block.header.class.edge(cell.start);
+                    let arrow = Arrow { from: id, seat: Seat::Cell(cell.start), edge: Some(edge), to };
+                    self.pointer(Position { arrow, edge, deep_in: None })?
+                }
+                _ if block.header.pristine => smallvec![Role::Lazy(Provider::Caller)],
+                value => smallvec![self.plain(value)],
+            };
+            slots.push(Slot { start: cell.start, end: cell.end, signed: cell.signed, stride: 0, roles });
+        }
+        for table in &block.tables {
+            let mut roles = Roles::new();
+            for run in &table.runs {
+                roles.extend(self.node(run.node)?.into_iter().map(|kind| Role::Child { kind, offset: 0 }));
+            }
+            slots.push(Slot { start: table.start, end: table.end, signed: false, stride: table.stride, roles });
+        }
+        slots.sort_unstable_by_key(|slot| slot.start);
+        let size = bounds(&state.facts, block.size);
+        Ok(self.push(Kind { header: block.header.clone(), spine: self.plan.spine[id.index()], size, slots }))
+    }
+
+    /// The role of a value that leads to no node of the tree.
+    fn plain(&mut self, value: Value) -> Role {
+        let state = self.plan.forest.state;
+        match value {
+            Value::Uninitialised => Role::Uninitialised,
+            Value::Data => Role::Data,
+            Value::Lazy(provider) => Role::Lazy(provider),
+            Value::Function(symbol) => Role::Function(symbol),
+            Value::Weak { region, offset } => Role::Weak { region, offset },
+            Value::Int(term) => {
+                let (least, most) = bounds(&state.facts, term);
+                Role::Int { least, most }
+            }
+            Value::Pointer(pointer) => Role::Child { kind: self.push(Kind::inert(state.block(pointer.node))), offset: 0 },
+        }
+    }
+
+    /// Copies a summary's kinds into their new place: apart for its first block and for its spine.
+    fn summary(&mut self, id: NodeId, summary: &'a Summary) -> Result<KindIds, Obstacle> {
+        let (state, place) = (self.plan.forest.state, self.plan.spine[id.index()]);
+        let recurring: SmallVec<[Link; 4]> =
+            (summary.bindings.iter().map(|(link, _)| *link)).filter(|link| link.edge().is_some_and(|edge| summary.contains(edge))).collect();
+        recurring.iter().try_for_each(|&link| self.keep(id, summary, link))?;
+        let mut copies: Vec<((KindId, bool, bool), KindId)> = Vec::new();
+        let mut copy = |this: &mut Self, old: KindId, first: bool, on_spine: bool| {
+            let key = (old, first, on_spine && summary.kind(old).spine != Spine::Off);
+            let known = copies.iter().find(|(known, _)| *known == key).map(|(_, new)| (*new, None));
+            known.unwrap_or_else(|| {
+                let new = this.push(summary.kind(old).clone());
+                copies.push((key, new));
+                (new, Some((key, new)))
+            })
+        };
+        let (start, pending): (KindIds, Vec<_>) = summary.start.iter().map(|&old| copy(self, old, true, true)).unzip();
+        let mut pending: Vec<_> = pending.into_iter().flatten().collect();
+        let mut exit: Option<Roles> = None;
+        while let Some(((old, first, on_spine), new)) = pending.pop() {
+            let mut kind = summary.kind(old).clone();
+            let onward = kind.spine_slot().filter(|_| on_spine).map(|slot| slot.start);
+            for slot in &mut kind.slots {
+                for role in std::mem::take(&mut slot.roles) {
+                    let link = role.link().filter(|link| *link != Link::Itself && (first || *link != Link::Parent));
+                    let link = link.filter(|link| link.edge().is_none_or(|edge| !summary.contains(edge)));
+                    match (role, link.map(|link| (link, summary.binding(link)))) {
+                        (Role::Child { kind, offset }, _) => {
+                            let (kind, fresh) = copy(self, kind, false, onward == Some(slot.start));
+                            pending.extend(fresh);
+                            slot.roles.push(Role::Child { kind, offset });
+                        }
+                        (_, None) => slot.roles.push(role),
+                        // Unbound, so no heap has this block; junk is the safe side of that.
+                        (_, Some((_, None))) => slot.roles.push(Role::Data),
+                        (_, Some((link, Some(Value::Pointer(to))))) if !state.node(to.node).is_inert() => {
+                            let mut arrows = self.plan.forest.arrows_from(id);
+                            let arrow = arrows.find(|arrow| arrow.seat == Seat::Binding(link)).expect("surveyed");
+                            let position = Position { arrow, edge: kind.header.class.edge(slot.start), deep_in: (!first).then_some(summary) };
+                            let roles = match &exit {
+                                Some(roles) if link == Link::Exit => roles.clone(),
+                                _ => self.pointer(position)?,
+                            };
+                            if self.plan.forest.owns(arrow) {
+                                exit = Some(roles.clone());
+                            }
+                            slot.roles.extend(roles.into_iter().map(|target| displaced(target, role)));
+                        }
+                        (_, Some((_, Some(value)))) => slot.roles.push(displaced(self.plain(value), role)),
+                    }
+                }
+            }
+            kind.spine = match (kind.spine, place) {
+                (unchanged, _) if !on_spine => unchanged,
+                (_, Spine::Off) => Spine::Off,
+                (Spine::End { .. }, Spine::End { .. }) => place,
+                (_, Spine::Via { main, .. } | Spine::End { main }) => Spine::Via { field: onward.unwrap_or(0), main },
+            };
+            self.kinds[new as usize] = kind;
+        }
+        Ok(start)
+    }
+
+    /// Checks that a link which the summary resolves partly inside means the same in its new place.
+    fn keep(&mut self, id: NodeId, summary: &Summary, link: Link) -> Result<(), Obstacle> {
+        let value = summary.binding(link).expect("listed");
+        let fits = match (self.inside(link, id), value) {
+            (Some(place), _) => place.zip(value.pointer()).is_some_and(|(place, to)| self.plan.forest.same_block(place, to)),
+            (None, Value::Pointer(to)) => self.outside(id, to).is_some_and(|value| self.claim(link, value)),
+            (None, _) => self.claim(link, value),
+        };
+        let apart = if id == self.root { value.node().unwrap_or(id) } else { id };
+        fits.then_some(()).ok_or(Obstacle::Apart(apart, Fate::Root, None))
+    }
+
+    /// Where `link` leads from a node's first block, if that is settled inside this summary.
+    fn inside(&self, link: Link, id: NodeId) -> Option<Option<Value>> {
+        let (place, at) = self.plan.forest.resolve(link, self.plan.forest.owner[id.index()]?)?;
+        (self.plan.cluster[at.from.index()] == Some(self.root)).then_some(place)
+    }
+
+    /// The start of a pointer's target, as a binding names it.
+    fn outside(&self, from: NodeId, to: Pointer) -> Option<Value> {
+        self.plan.view(Some(from), Pointer { offset: Lin::ZERO, ..to })
+    }
+
+    fn claim(&mut self, link: Link, value: Value) -> bool {
+        match self.bindings.iter().find(|(known, _)| *known == link) {
+            Some((_, known)) => *known == value,
+            None => {
+                self.bindings.push((link, value));
+                true
+            }
+        }
+    }
+
+    fn pointer(&mut self, position: Position) -> Result<Roles, Obstacle> {
+        let Position { arrow, edge, .. } = position;
+        let (plan, to) = (self.plan, arrow.to);
+        let offset = to.offset.constant().and_then(|offset| i32::try_from(offset).ok());
+        let shared = Obstacle::Apart(to.node, Fate::Root, Some(arrow));
+        if plan.exit[self.root.index()] == Some(arrow) {
+            let value = self.outside(arrow.from, to).ok_or(shared)?;
+            self.claim(Link::Exit, value);
+            return Ok(smallvec![self.linked(Link::Exit, arrow)]);
+        }
+        if plan.forest.owns(arrow) && plan.cluster[to.node.index()] == Some(self.root) {
+            let offset = offset.ok_or(shared)?;
+            let nullable = plan.forest.state.node(to.node).summary().is_some_and(|summary| summary.nullable);
+            let children = self.node(to.node)?.into_iter().map(|kind| Role::Child { kind, offset });
+            return Ok(children.chain(nullable.then_some(Role::NULL)).collect());
+        }
+        if let Some((_, field)) = plan.lasts.iter().find(|(last, _)| *last == arrow) {
+            let (field, offset) = i32::try_from(*field).ok().zip(offset).ok_or(shared)?;
+            return Ok(smallvec![Role::Last { field, offset }]);
+        }
+        if let Some(link) = self.relative(position) {
+            return Ok(smallvec![self.linked(link, arrow)]);
+        }
+        let value = self.outside(arrow.from, to).ok_or(shared)?;
+        if value.node() == Some(self.root) && value != Value::to(self.root) && arrow.from != self.root {
+            return Err(shared);
+        }
+        match (0..MOST_ARGUMENTS_PER_FIELD).map(|count| Link::Argument(edge, count)).find(|&link| self.claim(link, value)) {
+            Some(link) => Ok(smallvec![self.linked(link, arrow)]),
+            None if can_weaken(plan.forest, arrow) && !plan.forest.owns(arrow) => Err(Obstacle::Weaken(arrow)),
+            None if arrow.from != self.root => Err(Obstacle::Apart(arrow.from, Fate::Root, None)),
+            None => Err(Obstacle::Apart(arrow.from, Fate::Concrete, None)),
+        }
+    }
+
+    /// A link by which the target is found from the pointer's place in the tree.
+    fn relative(&mut self, Position { arrow, deep_in, .. }: Position) -> Option<Link> {
+        let forest = self.plan.forest;
+        if deep_in.is_none() && forest.same_block(Value::to(arrow.from), arrow.to) {
+            return Some(Link::Itself);
+        }
+        let mut links = forest.links_to(arrow.to, forest.owner[arrow.from.index()]?);
+        if let Some(summary) = deep_in {
+            links.retain(|link| link.edge().is_some_and(|edge| !summary.contains(edge)));
+        }
+        links.into_iter().find(|&link| {
+            self.inside(link, arrow.from).is_some()
+                || self.outside(arrow.from, arrow.to).is_some_and(|value| self.claim(link, value))
+        })
+    }
+
+    fn linked(&self, link: Link, arrow: Arrow) -> Role {
+        let (state, offset) = (self.plan.forest.state, arrow.to.offset);
+        let in_own_array = link == Link::Parent && offset != Lin::ZERO && arrow.to.port == Port::Root;
+        let own_start = in_own_array.then(|| state.element_offset(arrow.from)).flatten();
+        let small = |value: i64| i32::try_from(value).ok();
+        let near = own_start.and_then(|start| small(state.facts.settled(offset).minus(state.facts.settled(start))?.constant()?));
+        match (near, offset.constant().and_then(small)) {
+            (Some(by), _) => Role::Inside { link, step: 0, by },
+            (None, Some(offset)) => Role::Link { link, offset },
+            (None, None) => {
+                let step = offset.scale.saturating_abs().max(1);
+                Role::Inside { link, step, by: offset.add.rem_euclid(step.into()) as i32 }
+            }
+        }
+    }
+}
+
+/// `target`, a role for the start of a block, moved as far into the block as `old` pointed.
+fn displaced(target: Role, old: Role) -> Role {
+    match (target, old) {
+        (Role::Link { link, offset: base }, Role::Link { offset, .. }) => Role::Link { link, offset: base + offset },
+        (Role::Link { link, .. }, Role::Inside { step, by, .. }) => Role::Inside { link, step, by },
+        (Role::Child { kind, offset: base }, Role::Link { offset, .. }) => Role::Child { kind, offset: base + offset },
+        (Role::Weak { region, offset: base }, Role::Link { offset, .. }) => Role::Weak { region, offset: base + offset },
+        (Role::NULL, _) => Role::NULL,
+        _ => Role::Data,
+    }
+}
+
+fn bounds(facts: &Facts, term: Lin) -> (i64, i64) {
+    let range = facts.range(term);
+    let clamp = |bound: i128| bound.clamp(i64::MIN.into(), i64::MAX.into()) as i64;
+    (clamp(range.least).min(i64::MAX - 1), clamp(range.most).max(i64::MIN + 1))
+}
+
+impl Kind {
+    /// Any block of the same inert storage.
+    pub(in crate::heap) fn inert(block: &Block) -> Self {
+        let block = block.generalised();
+        let slots = block.cells.iter().map(|cell| {
+            let role = if let Value::Lazy(provider) = cell.value { Role::Lazy(provider) } else { Role::Data };
+            Slot { start: cell.start, end: cell.end, signed: false, stride: 0, roles: smallvec![role] }
+        });
+        let slots = slots.collect();
+        Self { header: block.header, spine: Spine::Off, size: (block.size.add, block.size.add), slots }
+    }
+}

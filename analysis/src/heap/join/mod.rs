@@ -1,0 +1,300 @@
+//! The join of two states with the same outline, and what it costs.
+
+mod ints;
+mod tables;
+
+use ints::Terms;
+
+use super::{Block, Cell, Class, Lin, Link, Node, NodeId, Pointer, Precision, State, Summary, Value};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Joining<'a> {
+    pub precision: Precision,
+    /// Widen the left state, stopping growing integers at these values.
+    pub thresholds: Option<&'a [i128]>,
+}
+
+/// How two states differ. If they differ in one place only, their join is their union.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Differences {
+    /// Whether the join says less than the left, and than the right state.
+    pub grew: [bool; 2],
+    /// Places that are null on one side only.
+    pub presence: u32,
+    pub predicates: u32,
+    pub integers: u32,
+    /// Those of `integers` that have no value in common.
+    pub flags: u32,
+}
+
+/// A node of the left (0) or right (1) state.
+type Sided = (usize, NodeId);
+
+struct Join<'a> {
+    sides: [&'a State; 2],
+    how: Joining<'a>,
+    out: State,
+    /// For each side's node: its partner, and the node that stands for it.
+    matched: [Vec<Option<(Option<NodeId>, NodeId)>>; 2],
+    pending: Vec<(NodeId, NodeId, NodeId)>,
+    arrays: Vec<(NodeId, NodeId, NodeId)>,
+    /// Bindings that only one side has; they are translated once every node has its match.
+    borrowed: Vec<(NodeId, usize, Link, Value)>,
+    terms: Terms,
+    differences: Differences,
+}
+
+impl State {
+    /// A state that covers both, if their outlines agree. Both must be canonical; the result is not.
+    pub fn join(&self, other: &Self, how: Joining) -> Option<(Self, Differences)> {
+        if !self.resembles(other) {
+            return None;
+        }
+        let mut join = Join {
+            sides: [self, other],
+            how,
+            out: Self { regions: self.regions.or(other.regions), ..Self::default() },
+            matched: [vec![None; self.capacity()], vec![None; other.capacity()]],
+            pending: Vec::new(),
+            arrays: Vec::new(),
+            borrowed: Vec::new(),
+            terms: Terms::default(),
+            differences: Differences::default(),
+        };
+        join.differences.grew = [self.regions != join.out.regions, other.regions != join.out.regions];
+        for ((symbol, left), (_, right)) in self.globals.iter().zip(&other.globals) {
+            let address = join.value(*left, *right)?;
+            join.out.globals.push((*symbol, address));
+        }
+        join.out.held = self.held.iter().zip(&other.held).map(|(a, b)| join.value(*a, *b)).collect::<Option<_>>()?;
+        join.out.variables = self.variables.iter().zip(&other.variables).map(|(a, b)| join.value(*a, *b)).collect::<Option<_>>()?;
+        join.finish()?;
+        join.out.facts = join.terms.facts([&self.facts, &other.facts], how.thresholds, &mut join.differences);
+        Some((join.out, join.differences))
+    }
+
+    /// A quick test that most pairs without a join fail.
+    fn resembles(&self, other: &Self) -> bool {
+        let alike = |(left, right): (Value, Value)| match (left.node(), right.node()) {
+            (Some(left), Some(right)) => match (self.node(left), other.node(right)) {
+                (Node::Block(left), Node::Block(right)) => left.header.storage == right.header.storage,
+                (Node::Summary(left), Node::Summary(right)) => left.binding(Link::Exit).is_some() == right.binding(Link::Exit).is_some(),
+                (left, right) => left == right,
+            },
+            (Some(id), None) => right == Value::NULL && self.node(id).summary().is_some(),
+            (None, Some(id)) => left == Value::NULL && other.node(id).summary().is_some(),
+            (None, None) => true,
+        };
+        (self.held.len(), self.variables.len()) == (other.held.len(), other.variables.len())
+            && self.globals.iter().map(|(symbol, _)| symbol).eq(other.globals.iter().map(|(symbol, _)| symbol))
+            && self.roots().zip(other.roots()).all(alike)
+    }
+}
+
+impl Join<'_> {
+    fn finish(&mut self) -> Option<()> {
+        loop {
+            if let Some((left, right, id)) = self.pending.pop() {
+                let node = self.node(left, right, id)?;
+                self.out.set(id, node);
+            } else if let Some((left, right, id)) = self.arrays.pop() {
+                self.tables(left, right, id)?;
+            } else {
+                let unmatched = |side: usize| self.sides[side].nodes().map(|(id, _)| id).find(|id| self.matched[side][id.index()].is_none());
+                match (unmatched(0), unmatched(1)) {
+                    (None, None) => break,
+                    (left, right) => self.pair(left?, right?)?,
+                };
+            }
+        }
+        for (id, side, link, value) in std::mem::take(&mut self.borrowed) {
+            let value = match value {
+                Value::Pointer(pointer) => Value::Pointer(Pointer { node: self.matched[side][pointer.node.index()]?.1, ..pointer }),
+                other => other,
+            };
+            match self.out.summary(id).binding(link) {
+                Some(known) => (known == value).then_some(())?,
+                None => self.out.summary_mut(id).bind(link, value),
+            }
+        }
+        Some(())
+    }
+
+    fn grow(&mut self, left: bool, right: bool) {
+        self.differences.grew[0] |= left;
+        self.differences.grew[1] |= right;
+    }
+
+    fn value(&mut self, left: Value, right: Value) -> Option<Value> {
+        let vague = |value: Value| matches!(value, Value::Uninitialised | Value::Data | Value::Int(_));
+        Some(match (left, right) {
+            (Value::Int(left), Value::Int(right)) => Value::Int(self.terms.pair(left, right)),
+            (Value::Pointer(left), Value::Pointer(right)) => {
+                (left.port == right.port && self.may_vary(left, right.offset)).then_some(())?;
+                let node = self.pair(left.node, right.node)?;
+                Value::Pointer(Pointer { node, port: left.port, offset: self.terms.pair(left.offset, right.offset) })
+            }
+            (Value::Pointer(pointer), Value::NULL) => self.optional(0, pointer)?,
+            (Value::NULL, Value::Pointer(pointer)) => self.optional(1, pointer)?,
+            (Value::Weak { region, offset }, Value::Weak { region: other, offset: same }) if offset == same => {
+                self.grow(other & !region != 0, region & !other != 0);
+                Value::Weak { region: region | other, offset }
+            }
+            _ if left == right => left,
+            _ if vague(left) && vague(right) => {
+                self.grow(left != Value::Data, right != Value::Data);
+                self.differences.integers += 1;
+                self.differences.flags += u32::from(left != Value::Data && right != Value::Data);
+                Value::Data
+            }
+            _ => return None,
+        })
+    }
+
+    /// Whether two offsets may be one cursor moving through an array, rather than two fields.
+    fn may_vary(&self, left: Pointer, right: Lin) -> bool {
+        let class = match self.sides[0].node(left.node) {
+            Node::Block(block) => block.header.class,
+            Node::Summary(summary) => summary.first_kinds().next().map_or(Class::UNTYPED, |kind| kind.header.class),
+            Node::Withheld { .. } => Class::UNTYPED,
+        };
+        let (Some(layout), Some(left), Some(right)) = (class.layout, left.offset.constant(), right.constant()) else { return true };
+        let in_array = || u64::try_from(left.min(right)).is_ok_and(|offset| layout.fields_at(offset).any(|field| field.repeat.is_some()));
+        left == right || left.abs_diff(right) % layout.size.max(1) == 0 || left.min(right) >= layout.size as i64 || in_array()
+    }
+
+    fn pair(&mut self, left: NodeId, right: NodeId) -> Option<NodeId> {
+        match (self.matched[0][left.index()], self.matched[1][right.index()]) {
+            (Some((partner, id)), _) if partner == Some(right) => return Some(id),
+            (None, None) => {}
+            // Who shares an inert block does not matter.
+            _ if self.sides[0].node(left).is_inert() && self.sides[1].node(right).is_inert() => {}
+            _ => return None,
+        }
+        let id = self.out.reserve();
+        self.matched[0][left.index()] = Some((Some(right), id));
+        self.matched[1][right.index()] = Some((Some(left), id));
+        self.pending.push((left, right, id));
+        Some(id)
+    }
+
+    /// A summary on one side where the other has null.
+    fn optional(&mut self, side: usize, pointer: Pointer) -> Option<Value> {
+        pointer.offset.constant()?;
+        let node = match self.matched[side][pointer.node.index()] {
+            Some((partner, id)) => partner.is_none().then_some(id)?,
+            None => {
+                let summary = self.sides[side].node(pointer.node).summary()?;
+                summary.binding(Link::Exit).is_none().then_some(())?;
+                self.differences.presence += 1;
+                self.differences.grew[1 - side] = true;
+                self.differences.grew[side] |= !summary.nullable;
+                let id = self.out.add(Node::Summary(Summary { nullable: true, bindings: Vec::new(), ..summary.clone() }));
+                self.adopt((side, pointer.node), id);
+                id
+            }
+        };
+        Some(Value::Pointer(Pointer { node, ..pointer }))
+    }
+
+    /// Lets `id` stand for a summary that has no partner.
+    fn adopt(&mut self, (side, old): Sided, id: NodeId) {
+        self.matched[side][old.index()] = Some((None, id));
+        self.borrowed.extend(self.sides[side].summary(old).bindings.iter().map(|&(link, value)| (id, side, link, value)));
+    }
+
+    fn node(&mut self, left: NodeId, right: NodeId, id: NodeId) -> Option<Node> {
+        match (self.sides[0].node(left), self.sides[1].node(right)) {
+            (Node::Block(a), Node::Block(b)) => {
+                if !a.tables.is_empty() || !b.tables.is_empty() {
+                    self.arrays.push((left, right, id));
+                }
+                self.block(a, b).map(Node::Block)
+            }
+            (Node::Summary(a), Node::Summary(b)) => self.summary(a, b, id).map(Node::Summary),
+            (a, b) => (a == b).then(|| a.clone()),
+        }
+    }
+
+    fn summary(&mut self, left: &Summary, right: &Summary, id: NodeId) -> Option<Summary> {
+        let exits = [left, right].map(|summary| summary.binding(Link::Exit).is_some());
+        (left.has_spine() == right.has_spine() && exits[0] == exits[1]).then_some(())?;
+        let mut bindings = Vec::new();
+        for &(link, value) in &left.bindings {
+            match right.binding(link) {
+                Some(other) if value.is_address() == other.is_address() => bindings.push((link, self.value(value, other)?)),
+                Some(_) => return None,
+                None => self.borrowed.push((id, 0, link, value)),
+            }
+        }
+        for &(link, value) in right.bindings.iter().filter(|(link, _)| left.binding(*link).is_none()) {
+            self.borrowed.push((id, 1, link, value));
+            self.grow(true, false);
+        }
+        let covers = [left.covers(right), right.covers(left)];
+        let mut summary = Summary { bindings, ..if covers[0] || !covers[1] { left } else { right }.clone() };
+        if covers == [false; 2] {
+            summary.unite(right, self.how.precision).ok()?;
+        }
+        let unchanged = (summary.nullable, &summary.start, &summary.grammar) == (left.nullable, &left.start, &left.grammar);
+        self.grow(!unchanged, !covers[1]);
+        self.differences.presence += u32::from(left.nullable != right.nullable);
+        self.differences.predicates += u32::from(covers != [true; 2] && left.nullable == right.nullable);
+        Some(summary)
+    }
+
+    fn block(&mut self, left: &Block, right: &Block) -> Option<Block> {
+        (left.header.storage == right.header.storage).then_some(())?;
+        let mut header = left.header.clone();
+        header.absorb(&right.header);
+        if header.storage.is_inert() && left != right {
+            let mut block = left.generalised();
+            block.header.untested = header.untested;
+            self.grow(block != *left, block != *right);
+            return Some(block);
+        }
+        (left.header.class == right.header.class).then_some(())?;
+        self.grow(header != left.header, header != right.header);
+        let size = self.terms.pair(left.size, right.size);
+        let mut block = Block { header, size, cells: Vec::with_capacity(left.cells.len()), tables: Vec::new(), text: left.text };
+        let (mut rest, mut at) = ([&left.cells[..], &right.cells[..]], i64::MIN);
+        while let Some(start) = rest.iter().filter_map(|cells| cells.first()).map(|cell| cell.start.max(at)).min() {
+            let border = |cell: &Cell| if cell.start > start { cell.start } else { cell.end };
+            at = rest.iter().filter_map(|cells| cells.first()).map(border).min()?;
+            let mut pieces = [Cell::new(start, at, Value::Uninitialised); 2];
+            for (side, cells) in rest.iter_mut().enumerate() {
+                let Some(cell) = cells.first().filter(|cell| cell.start <= start) else { continue };
+                pieces[side] = cell.cropped(start, at);
+                if pieces[side].value != cell.value {
+                    (!cell.value.is_address()).then_some(())?;
+                    self.differences.grew[side] = true;
+                }
+                *cells = &cells[usize::from(cell.end == at)..];
+            }
+            let cell = self.cell(pieces, [left, right])?;
+            block.cells.extend((cell.value != Value::Uninitialised).then_some(cell));
+        }
+        block.coalesce();
+        Some(block)
+    }
+
+    fn cell(&mut self, cells: [Cell; 2], blocks: [&Block; 2]) -> Option<Cell> {
+        let [left, right] = cells;
+        if let Some(lazy) = cells.iter().position(|cell| matches!(cell.value, Value::Lazy(_))).filter(|_| left.value != right.value) {
+            // A null that the program stored must not pass for whatever the caller had there.
+            let (other, header) = (cells[1 - lazy].value, &blocks[1 - lazy].header);
+            let stored_null = other == Value::NULL && !header.pristine && header.class.pointer_fields().any(|field| field == left.start);
+            (matches!(other, Value::Int(_) | Value::Data) && !stored_null).then_some(())?;
+            self.differences.grew[1 - lazy] = true;
+            self.differences.integers += 1;
+            return Some(cells[lazy]);
+        }
+        let wide = left.end - left.start > 16 && left.value != right.value;
+        let mixed = left.signed != right.signed && left.value != Value::NULL && right.value != Value::NULL;
+        if (wide || mixed) && matches!((left.value, right.value), (Value::Int(_), Value::Int(_))) {
+            self.grow(true, true);
+            return Some(Cell { value: Value::Data, ..left });
+        }
+        Some(Cell { value: self.value(left.value, right.value)?, signed: left.signed || right.signed, ..left })
+    }
+}

@@ -1,0 +1,89 @@
+//! Which bytes of a block were accessed, and how many turns of a loop ago.
+
+use crate::ir::{Point, Symbol};
+
+/// An instruction of the project.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Spot {
+    pub function: Symbol,
+    pub point: Point,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Touch {
+    Read,
+    Write,
+    Free,
+}
+
+/// An access that may have happened.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Mark {
+    pub start: i64,
+    pub end: i64,
+    pub touch: Touch,
+    /// 0 for the current turn; `Mark::OLD` for that many turns ago or more.
+    pub age: u8,
+    /// One of the instructions that made it.
+    pub spot: Spot,
+}
+
+impl Mark {
+    pub const OLD: u8 = 3;
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Marks(Vec<Mark>);
+
+impl Marks {
+    pub fn iter(&self) -> impl Iterator<Item = &Mark> {
+        self.0.iter()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn add(&mut self, mark: Mark) {
+        let key = |mark: &Mark| (mark.start, mark.end, mark.touch, mark.age);
+        match self.0.binary_search_by_key(&key(&mark), key) {
+            Ok(at) => self.0[at] = self.0[at].min(mark),
+            Err(at) => self.0.insert(at, mark),
+        }
+    }
+
+    pub(super) fn absorb(&mut self, other: &Self) {
+        other.iter().for_each(|&mark| self.add(mark));
+    }
+
+    pub fn age(&mut self) {
+        for mark in std::mem::take(&mut self.0) {
+            self.add(Mark { age: (mark.age + 1).min(Mark::OLD), ..mark });
+        }
+    }
+
+    /// The marks between two offsets, counted from the first.
+    pub(super) fn within(&self, start: i64, end: i64) -> Self {
+        let mut marks = Self::default();
+        for mark in self.iter().filter(|mark| mark.start < end && start < mark.end) {
+            marks.add(Mark { start: mark.start.max(start) - start, end: mark.end.min(end) - start, ..*mark });
+        }
+        marks
+    }
+
+    /// The marks that any one of the elements between two offsets may have.
+    pub(super) fn spread(&self, start: i64, end: i64, stride: i64) -> Self {
+        let mut marks = Self::default();
+        self.within(start, end).iter().for_each(|mark| marks.add(Mark { start: 0, end: stride, ..*mark }));
+        marks
+    }
+
+    pub(super) fn remove_within(&mut self, start: i64, end: i64) {
+        self.0.retain(|mark| mark.start < start || end < mark.end);
+    }
+
+    /// One bit for each age that occurs.
+    pub(super) fn ages(&self) -> u8 {
+        self.iter().fold(0, |ages, mark| ages | 1 << mark.age)
+    }
+}

@@ -1,0 +1,32 @@
+//! The heap domain. It knows nothing of C's syntax or of the database.
+
+mod block;
+mod chase;
+mod fold;
+mod garbage;
+mod grammar;
+mod int;
+mod join;
+mod local;
+mod marks;
+mod normalise;
+mod region;
+mod set;
+mod split;
+mod state;
+mod table;
+mod unfold;
+mod value;
+
+pub(crate) use block::*;
+pub(crate) use chase::*;
+pub(crate) use fold::{Abstraction, Pressure};
+pub(crate) use grammar::*;
+pub(crate) use int::{Facts, Formula, INFINITE, Lin, Range};
+pub(crate) use join::{Differences, Joining};
+pub(crate) use local::Frame;
+pub(crate) use marks::*;
+pub(crate) use normalise::Precision;
+pub(crate) use set::*;
+pub(crate) use state::*;
+pub(crate) use value::*;

@@ -1,0 +1,331 @@
+//! Synthesis. An exact grammar has a kind for each block; merging the kinds that look alike turns
+//! it into a recursive predicate. A merge only adds alternatives, so the result always covers the
+//! heaps it was made from, whatever counts as alike.
+
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use rustc_hash::FxHasher;
+use smallvec::smallvec;
+
+use super::value::digest;
+use super::{Class, Imprecise, Kind, KindId, KindIds, Role, Roles, Slot, Spine, Storage, Summary};
+
+/// How many differences between blocks, and between states, are kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Precision {
+    Coarse,
+    /// Also constant tags, which fields are null, and what follows a block.
+    Fine,
+}
+
+const MOST_FINE_KINDS: usize = 40;
+const MOST_KINDS: usize = 120;
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Likeness {
+    inner: bool,
+    spine: Spine,
+    class: Class,
+    storage: Storage,
+    arrays: Vec<(i64, i64, i64)>,
+    details: u64,
+}
+
+impl Summary {
+    /// Merges like kinds, drops those out of reach, and puts the rest in a fixed order.
+    pub(super) fn normalise(&mut self, precision: Precision) -> Result<(), Imprecise> {
+        // The first block is described apart from the others, even where they share a kind.
+        let mut inner = self.clone();
+        inner.start = self.first_kinds().flat_map(Kind::roles).filter_map(Role::child).collect();
+        inner.start.sort_unstable();
+        inner.start.dedup();
+        let inner = inner.reach(|_, _| true);
+        let tags = (precision == Precision::Fine).then(|| self.tags_below());
+        let members = self.start.iter().map(|&id| (false, id)).chain(inner.iter().map(|&id| (true, id)));
+        let mut members: Vec<(Likeness, KindId)> =
+            members.map(|(inner, id)| (self.likeness(id, inner, tags.as_deref()), id)).collect();
+        members.sort_unstable();
+        let groups: Vec<_> = members.chunk_by(|left, right| left.0 == right.0).collect();
+        if precision == Precision::Fine && groups.len() > MOST_FINE_KINDS {
+            return self.normalise(Precision::Coarse);
+        } else if groups.len() > MOST_KINDS {
+            return Err(Imprecise("a structure has too many kinds of node"));
+        }
+        let mut renamed = vec![0; self.grammar.len()];
+        for (new, group) in (0..).zip(&groups).filter(|(_, group)| group[0].0.inner) {
+            group.iter().for_each(|(_, old)| renamed[*old as usize] = new);
+        }
+        let mut kinds = Vec::with_capacity(groups.len());
+        for group in &groups {
+            let mut members = group.iter().map(|(_, old)| {
+                let mut kind = self.kind(*old).clone();
+                kind.rename(|child| renamed[child as usize]);
+                kind
+            });
+            let mut kind = members.next().expect("groups are not empty");
+            members.try_for_each(|other| kind.absorb(&other))?;
+            kind.tidy();
+            kinds.push(kind);
+        }
+        self.start = (0..).zip(&groups).filter(|(_, group)| !group[0].0.inner).map(|(id, _)| id).collect();
+        if kinds != *self.grammar {
+            self.grammar = Arc::new(kinds);
+        }
+        self.normal = true;
+        Ok(())
+    }
+
+    /// The predicate that covers both; the bindings stay those of `self`.
+    pub(super) fn unite(&mut self, other: &Self, precision: Precision) -> Result<(), Imprecise> {
+        self.nullable |= other.nullable;
+        if self.start == other.start && self.grammar == other.grammar {
+            return Ok(());
+        }
+        self.edit(|kinds, start| {
+            let shift = kinds.len() as KindId;
+            kinds.extend(other.grammar.iter().cloned());
+            kinds[shift as usize..].iter_mut().for_each(|kind| kind.rename(|child| child + shift));
+            start.extend(other.start.iter().map(|id| id + shift));
+        });
+        self.normalise(precision)
+    }
+
+    /// Whether every tree of `other` is one of `self`, by a simulation between their kinds.
+    pub(super) fn covers(&self, other: &Self) -> bool {
+        if other.nullable && !self.nullable {
+            return false;
+        } else if self.grammar == other.grammar && other.start.iter().all(|id| self.start.contains(id)) {
+            return true;
+        }
+        let (wide, narrow) = (self.reach(|_, _| true), other.reach(|_, _| true));
+        let mut covering: Vec<KindIds> = vec![KindIds::new(); other.grammar.len()];
+        for &id in &narrow {
+            let fits = |&&candidate: &&KindId| self.kind(candidate).header_covers(other.kind(id));
+            covering[id as usize] = wide.iter().filter(fits).copied().collect();
+        }
+        loop {
+            let mut changed = false;
+            for &id in narrow.iter().rev() {
+                let mut kept = covering[id as usize].clone();
+                kept.retain(|candidate| self.kind(*candidate).slots_cover(other.kind(id), &covering));
+                changed |= kept.len() != covering[id as usize].len();
+                covering[id as usize] = kept;
+            }
+            if !other.start.iter().all(|&id| covering[id as usize].iter().any(|id| self.start.contains(id))) {
+                return false;
+            } else if !changed {
+                return true;
+            }
+        }
+    }
+
+    fn likeness(&self, id: KindId, inner: bool, tags_below: Option<&[u64]>) -> Likeness {
+        let kind = self.kind(id);
+        let mut details = FxHasher::default();
+        (kind.header.marks.ages(), kind.header.pristine).hash(&mut details);
+        if kind.header.class.layout.is_some() && kind.size.0 == kind.size.1 {
+            kind.size.hash(&mut details);
+        }
+        for slot in &kind.slots {
+            let shows = |role: &&Role| match **role {
+                Role::Link { .. } | Role::Last { .. } => true,
+                Role::Child { kind, .. } => self.kind(kind).header.storage.is_dead(),
+                _ => false,
+            };
+            match slot.roles.iter().find(shows) {
+                Some(Role::Child { .. }) => slot.start.hash(&mut details),
+                Some(role) => (slot.start, role).hash(&mut details),
+                None => {}
+            }
+        }
+        for field in kind.header.class.pointer_fields() {
+            let roles = kind.slot_at(field).map_or(&[Role::Uninitialised][..], |slot| &slot.roles);
+            let junk = |role: &Role| role.is_scalar() && !matches!(*role, Role::NULL | Role::Lazy(_));
+            (roles.iter().any(junk), tags_below.is_some() && roles == [Role::NULL]).hash(&mut details);
+        }
+        if let Some(tags) = tags_below {
+            (kind.tag(), tags[id as usize]).hash(&mut details);
+        }
+        let arrays = kind.slots.iter().filter(|slot| slot.stride != 0);
+        Likeness {
+            inner,
+            spine: kind.spine,
+            class: kind.header.class,
+            storage: kind.header.storage,
+            arrays: arrays.map(|slot| (slot.start, slot.end, slot.stride)).collect(),
+            details: details.finish(),
+        }
+    }
+
+    /// For each kind, a set of bits for the tags of the kinds that it reaches.
+    fn tags_below(&self) -> Vec<u64> {
+        let mut tags: Vec<u64> = self.grammar.iter().map(|kind| 1 << (kind.tag() % 61)).collect();
+        loop {
+            let before = tags.clone();
+            for (id, kind) in self.grammar.iter().enumerate().rev() {
+                tags[id] = kind.roles().filter_map(Role::child).fold(tags[id], |set, child| set | tags[child as usize]);
+            }
+            if tags == before {
+                return tags;
+            }
+        }
+    }
+}
+
+impl Kind {
+    pub(super) fn rename(&mut self, new: impl Fn(KindId) -> KindId) {
+        for role in self.slots.iter_mut().flat_map(|slot| &mut slot.roles) {
+            if let Role::Child { kind, .. } = role {
+                *kind = new(*kind);
+            }
+        }
+    }
+
+    /// A digest of the integer fields that hold one value.
+    fn tag(&self) -> u64 {
+        let Some(layout) = self.header.class.layout else { return 0 };
+        let integers = (layout.fields.iter())
+            .filter(|field| field.repeat.is_none() && matches!(field.scalar, crate::ir::Scalar::Int(_)));
+        integers.fold(0, |tag, field| match self.slot_at(field.offset as i64).map(|slot| &slot.roles[..]) {
+            Some(&[Role::Int { least, most }]) if least == most => digest(&(tag, field.offset, least)),
+            _ => tag,
+        })
+    }
+
+    fn absorb(&mut self, other: &Self) -> Result<(), Imprecise> {
+        self.header.absorb(&other.header);
+        self.size = hull(self.size, other.size);
+        if self.slots == other.slots {
+            return Ok(());
+        }
+        let mut slots = Vec::with_capacity(self.slots.len());
+        for pair in aligned(&self.slots, &other.slots) {
+            let (mut slot, other) = pair.ok_or(Imprecise("pointers overlap in nodes of one type"))?;
+            let small = |slot: &Slot| matches!(slot.roles[..], [Role::Int { least: 0.., most: ..128 }]);
+            if slot.signed != other.signed && small(&slot) {
+                slot.signed = other.signed;
+            } else if slot.signed != other.signed && !small(&other) && other.roles.iter().all(|role| role.is_scalar()) {
+                slot.roles.push(Role::Data);
+            }
+            slot.roles.extend(other.roles);
+            slots.push(slot);
+        }
+        self.slots = slots;
+        Ok(())
+    }
+
+    /// Puts the roles in their one form, and joins like neighbours.
+    fn tidy(&mut self) {
+        let class = self.header.class;
+        for slot in &mut self.slots {
+            if slot.roles.len() > 1 {
+                slot.roles = tidied(&slot.roles, || class.pointer_fields().any(|field| field == slot.start));
+            }
+            slot.signed &= slot.roles.iter().any(|role| matches!(role, Role::Int { .. }) && *role != Role::NULL);
+        }
+        self.slots.retain(|slot| slot.roles[..] != [Role::Uninitialised]);
+        self.slots.dedup_by(|later, earlier| {
+            let same = earlier.end == later.start
+                && earlier.roles == later.roles
+                && matches!(later.roles[..], [Role::NULL | Role::Data | Role::Lazy(_)]);
+            if same {
+                earlier.end = later.end;
+            }
+            same
+        });
+    }
+
+    fn header_covers(&self, other: &Self) -> bool {
+        let (wide, narrow) = (&self.header, &other.header);
+        (self.spine, wide.class, wide.storage) == (other.spine, narrow.class, narrow.storage)
+            && (self.size.0 <= other.size.0 && other.size.1 <= self.size.1)
+            && (wide == narrow || {
+                let mut joined = wide.clone();
+                joined.absorb(narrow);
+                joined == *wide
+            })
+    }
+
+    fn slots_cover(&self, other: &Self, covering: &[KindIds]) -> bool {
+        aligned(&self.slots, &other.slots).all(|pair| {
+            let Some((wide, narrow)) = pair else { return false };
+            let covers = |wide_role: Role, role: Role| match (wide_role, role) {
+                (Role::Child { kind, offset }, Role::Child { kind: narrow, offset: same }) => {
+                    offset == same && covering[narrow as usize].contains(&kind)
+                }
+                (Role::Int { least, most }, Role::Int { least: low, most: high }) => {
+                    least <= low && high <= most && (wide.signed == narrow.signed || 0 <= low && high < 128)
+                }
+                (Role::Data, Role::Int { .. } | Role::Uninitialised) => true,
+                (Role::Lazy(_), Role::Int { .. } | Role::Data) => role != Role::NULL || wide.roles.len() == 1 && {
+                    !self.header.class.pointer_fields().any(|field| field == wide.start)
+                },
+                (Role::Inside { link, step: step @ 1.., by }, Role::Inside { link: same, step: 0, by: exact }) => {
+                    link == same && (exact - by) % step == 0
+                }
+                _ => wide_role == role,
+            };
+            narrow.roles.iter().all(|&role| wide.roles.iter().any(|&wide_role| covers(wide_role, role)))
+        })
+    }
+}
+
+/// Both lists cut at each other's borders; `None` where that would cut a pointer or an array.
+fn aligned<'a>(mut left: &'a [Slot], mut right: &'a [Slot]) -> impl Iterator<Item = Option<(Slot, Slot)>> {
+    let mut at = i64::MIN;
+    std::iter::from_fn(move || {
+        let start = left.first().into_iter().chain(right.first()).map(|slot| slot.start.max(at)).min()?;
+        let border = |slot: &Slot| if slot.start > start { slot.start } else { slot.end };
+        let end = left.first().into_iter().chain(right.first()).map(border).min()?;
+        at = end;
+        let piece = |slots: &mut &'a [Slot]| {
+            let Some(slot) = slots.first().filter(|slot| slot.start <= start) else {
+                return Some(Slot { start, end, signed: false, stride: 0, roles: smallvec![Role::Uninitialised] });
+            };
+            if slot.end == end {
+                *slots = &slots[1..];
+            }
+            let mut piece = Slot { start, end, ..slot.clone() };
+            if (slot.start, slot.end) != (start, end) {
+                for role in &mut piece.roles {
+                    match *role {
+                        Role::NULL | Role::Uninitialised | Role::Data | Role::Lazy(_) => {}
+                        Role::Int { .. } | Role::Function(_) => *role = Role::Data,
+                        _ => return None,
+                    }
+                }
+            }
+            Some(piece)
+        };
+        Some(piece(&mut left).zip(piece(&mut right)).filter(|(left, right)| left.stride == right.stride))
+    })
+}
+
+fn tidied(roles: &[Role], declared_pointer: impl FnOnce() -> bool) -> Roles {
+    let mut kept: Roles = roles.iter().copied().filter(|role| !role.is_scalar()).collect();
+    let null_apart = roles.contains(&Role::NULL) && (!kept.is_empty() || declared_pointer());
+    let scalars = roles.iter().copied().filter(|&role| role.is_scalar() && !(null_apart && role == Role::NULL));
+    let scalar = scalars.reduce(|left, right| match (left, right) {
+        (Role::Int { least, most }, Role::Int { least: low, most: high }) => {
+            let (least, most) = hull((least, most), (low, high));
+            Role::Int { least, most }
+        }
+        _ if left == right => left,
+        (Role::Lazy(_), Role::Int { .. } | Role::Data) => left,
+        (Role::Int { .. } | Role::Data, Role::Lazy(_)) => right,
+        _ => Role::Data,
+    });
+    kept.extend(scalar.into_iter().chain(null_apart.then_some(Role::NULL)));
+    kept.sort_unstable();
+    kept.dedup();
+    kept
+}
+
+/// The least range around both whose ends come from a short ladder, so that merging comes to rest.
+fn hull(left: (i64, i64), right: (i64, i64)) -> (i64, i64) {
+    let (least, most) = (left.0.min(right.0), left.1.max(right.1));
+    let least = if left.0 == right.0 { least } else { [1, 0, -1].into_iter().find(|&rung| rung <= least).unwrap_or(i64::MIN) };
+    let most = if left.1 == right.1 { most } else { [-1, 0, 1].into_iter().find(|&rung| rung >= most).unwrap_or(i64::MAX) };
+    (least, most)
+}

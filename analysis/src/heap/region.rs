@@ -1,0 +1,163 @@
+//! Regions, for sharing that no predicate describes. Each block keeps its one owner and its exact
+//! place in a predicate; a pointer that does not own it says only which region it points into.
+
+use smallvec::smallvec;
+
+use super::{
+    Block, Class, Imprecise, Kind, KindId, KindIds, Lin, Node, NodeId, Pointer, Port, Regions, Role, Spine, State,
+    Storage, Summary, Value,
+};
+
+const DEEPEST_PICK: usize = 3;
+
+impl State {
+    /// The cases in which a weak pointer in `variable` points at one node of its region.
+    pub(super) fn pick(self, variable: usize, region: Regions, offset: i32) -> Result<Vec<Self>, Imprecise> {
+        if self.regions.incomplete & region != 0 {
+            return Err(Imprecise("a shared node has lost its owner"));
+        }
+        let mut cases = Vec::new();
+        for (id, _) in self.nodes().filter(|(_, node)| node.any_header(|header| header.regions & region != 0)) {
+            self.pick_within(id, region, DEEPEST_PICK, &mut cases)?;
+        }
+        if self.regions.freed & region != 0 {
+            let mut state = self;
+            let freed = state.add_block(Block::dead(Storage::Freed));
+            cases.push((state, freed));
+        }
+        let point = |(mut state, target): (Self, Value)| {
+            state.variables[variable] = target.moved(Lin::of(offset.into()));
+            state
+        };
+        Ok(cases.into_iter().map(point).collect())
+    }
+
+    fn pick_within(&self, id: NodeId, region: Regions, depth: usize, cases: &mut Vec<(Self, Value)>) -> Result<(), Imprecise> {
+        let Node::Summary(summary) = self.node(id) else {
+            cases.push((self.clone(), Value::to(id)));
+            return Ok(());
+        };
+        let tables = self.nodes().filter_map(|(_, node)| node.block()).flat_map(|block| &block.tables);
+        if depth == 0 || tables.flat_map(|table| &table.runs).any(|run| run.node == id && !run.single) {
+            return Err(Imprecise("a shared node lies deep in another structure"));
+        }
+        let member = |kind: &Kind| kind.header.regions & region != 0;
+        let mut present = self.clone();
+        if !summary.has_spine() {
+            present.set(id, Node::Summary(summary.with_spine_to(member)));
+            cases.push((present, Value::at(id, Port::End)));
+            return Ok(());
+        }
+        present.summary_mut(id).nullable = false;
+        for kind in summary.spine_kinds() {
+            let lower = Summary { start: smallvec![kind], nullable: false, normal: false, ..summary.clone() };
+            let on_spine: KindIds = summary.successors(summary.kind(kind)).collect();
+            let start = summary.kind(kind).roles().filter_map(Role::child).filter(|id| !on_spine.contains(id)).collect();
+            if !member(summary.kind(kind)) && !(Summary { start, ..lower.clone() }).kinds().any(member) {
+                continue;
+            }
+            for (state, block) in present.cut_spine(id, kind, lower)? {
+                let known = state.capacity();
+                for state in state.unfold(block)? {
+                    let rest = summary.kind(kind).spine_slot().and_then(|slot| state.block(block).read(slot.start, slot.end).value.node());
+                    for (child, node) in state.nodes().filter(|(child, _)| child.index() >= known && Some(*child) != rest) {
+                        if node.any_header(|header| header.regions & region != 0) {
+                            state.pick_within(child, region, depth - 1, cases)?;
+                        }
+                    }
+                    if member(summary.kind(kind)) {
+                        cases.push((state, Value::to(block)));
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A weak pointer for `pointer`. Its target joins a region that its `relatives` are in, or a new one.
+    pub(super) fn weaken(&mut self, pointer: Pointer, relatives: &[NodeId], cyclic: bool) -> Result<Value, Imprecise> {
+        let offset = pointer.offset.constant().and_then(|offset| i32::try_from(offset).ok());
+        let offset = offset.ok_or(Imprecise("nodes are shared at varying offsets"))?;
+        let classes: Vec<Class> = match self.node(pointer.node) {
+            Node::Block(block) => vec![block.header.class],
+            Node::Summary(summary) if !summary.nullable && !matches!(pointer.port, Port::Above(_)) => {
+                let kinds = if pointer.port == Port::Root { summary.start.clone() } else { summary.spine_kinds() };
+                kinds.iter().map(|&kind| summary.kind(kind).header.class).collect()
+            }
+            _ => return Err(Imprecise("nodes are shared in a way that no region describes")),
+        };
+        let mut bits = (0..Regions::BITS).map(|bit| 1 << bit);
+        let shared = bits.clone().find(|&bit| {
+            let member = |header: &super::Header| header.regions & bit != 0 && classes.contains(&header.class);
+            relatives.iter().any(|&id| self.node(id).any_header(member))
+        });
+        let region = shared.or_else(|| bits.find(|bit| self.regions.used & bit == 0)).unwrap_or(1);
+        self.regions.used |= region;
+        self.regions.cyclic |= if cyclic { region } else { 0 };
+        match self.node_mut(pointer.node) {
+            Node::Block(block) => block.header.regions |= region,
+            Node::Summary(summary) => summary.edit(|kinds, _| {
+                let members = kinds.iter_mut().filter(|kind| classes.contains(&kind.header.class));
+                members.for_each(|kind| kind.header.regions |= region);
+            }),
+            Node::Withheld { .. } => {}
+        }
+        Ok(Value::Weak { region, offset })
+    }
+
+    /// Keeps the regions' facts true when `value` is stored in `block`.
+    pub fn note_store(&mut self, block: NodeId, value: Value) {
+        if self.regions.used & !self.regions.cyclic != 0 && self.may_reach([value], |_| true)[block.index()] {
+            self.regions.cyclic = self.regions.used;
+        }
+    }
+}
+
+impl Node {
+    /// The regions that it may point into.
+    pub(super) fn weak_targets(&self) -> Regions {
+        let mut regions = 0;
+        self.each_value(|value| regions |= if let Value::Weak { region, .. } = value { region } else { 0 });
+        let roles = self.summary().into_iter().flat_map(Summary::kinds).flat_map(Kind::roles);
+        roles.fold(regions, |regions, role| if let Role::Weak { region, .. } = role { regions | region } else { regions })
+    }
+}
+
+impl Summary {
+    /// The same trees, each with a spine to any one block that passes `test`.
+    fn with_spine_to(&self, test: impl Fn(&Kind) -> bool) -> Self {
+        let reachable = self.reach(|_, _| true);
+        let mut leads: Vec<bool> = self.grammar.iter().map(&test).collect();
+        while let Some(&id) = (reachable.iter())
+            .find(|&&id| !leads[id as usize] && self.kind(id).roles().filter_map(Role::child).any(|child| leads[child as usize]))
+        {
+            leads[id as usize] = true;
+        }
+        let mut kinds = self.grammar.to_vec();
+        let mut copies = vec![KindIds::new(); kinds.len()];
+        for &id in &reachable {
+            // A block can lie on one spine only, so other spines through it are forgotten.
+            let mut kind = self.kind(id).clone();
+            let last = |role: &&mut Role| matches!(role, Role::Last { .. });
+            kind.slots.iter_mut().flat_map(|slot| &mut slot.roles).filter(last).for_each(|role| *role = Role::Data);
+            let fields = kind.slots.iter().filter(|slot| slot.children().any(|child| leads[child as usize]));
+            let spines = fields.map(|slot| Spine::Via { field: slot.start, main: true });
+            for spine in spines.chain(test(&kind).then_some(Spine::End { main: true })) {
+                copies[id as usize].push(kinds.len() as KindId);
+                kinds.push(Kind { spine, ..if matches!(spine, Spine::End { .. }) { self.kind(id) } else { &kind }.clone() });
+            }
+        }
+        for kind in &mut kinds[self.grammar.len()..] {
+            let Spine::Via { field, .. } = kind.spine else { continue };
+            for slot in kind.slots.iter_mut().filter(|slot| slot.start == field) {
+                let onward = slot.roles.iter().flat_map(|&role| match role {
+                    Role::Child { kind, offset } => copies[kind as usize].iter().map(|&kind| Role::Child { kind, offset }).collect(),
+                    _ => Vec::new(),
+                });
+                slot.roles = slot.roles.iter().copied().filter(|_| slot.stride != 0).chain(onward).collect();
+            }
+        }
+        let start = self.start.iter().flat_map(|&id| copies[id as usize].clone()).collect();
+        Self { grammar: kinds.into(), start, nullable: false, normal: false, bindings: self.bindings.clone() }
+    }
+}

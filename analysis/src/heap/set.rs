@@ -1,0 +1,118 @@
+//! The states at one program point: kept apart while that is affordable, joined when it is not.
+
+use super::{Abstraction, Differences, Imprecise, Joining, Precision, Pressure, State};
+
+const HIGH_PRESSURE: usize = 48;
+const EXTREME_PRESSURE: usize = 160;
+const MOST_STATES: usize = 400;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Merging<'a> {
+    pub abstraction: Abstraction<'a>,
+    /// Whether states are folded as they arrive; under pressure they always are.
+    pub fold: bool,
+    /// Set where a cycle of the program passes, so that the set must come to rest.
+    pub thresholds: Option<&'a [i128]>,
+}
+
+#[derive(Clone)]
+pub(crate) struct StateSet {
+    /// Each with whether it is new since `take_new`.
+    states: Vec<(State, bool)>,
+    pressure: Pressure,
+    /// The work done, in steps.
+    pub cost: u64,
+}
+
+impl Default for StateSet {
+    fn default() -> Self {
+        Self { states: Vec::new(), pressure: Pressure::Low, cost: 0 }
+    }
+}
+
+impl StateSet {
+    pub fn iter(&self) -> impl Iterator<Item = &State> {
+        self.states.iter().map(|(state, _)| state)
+    }
+
+    pub fn into_states(self) -> Vec<State> {
+        self.states.into_iter().map(|(state, _)| state).collect()
+    }
+
+    pub fn take_new(&mut self) -> Vec<State> {
+        self.states.iter_mut().filter_map(|(state, new)| std::mem::take(new).then(|| state.clone())).collect()
+    }
+
+    /// Adds a state without garbage; false if the set covered it already.
+    pub fn insert(&mut self, mut state: State, how: Merging) -> Result<bool, Imprecise> {
+        self.cost += 1 + state.capacity() as u64 / 2;
+        if how.fold || self.pressure > Pressure::Low {
+            self.cost += 2 * state.weight();
+            state.fold(how.abstraction, self.pressure)?;
+        } else {
+            state.canonicalise();
+        }
+        let added = self.absorb(state, how);
+        let pressure = match self.states.len() {
+            MOST_STATES.. => return Err(Imprecise("the heap has too many shapes at one point")),
+            EXTREME_PRESSURE.. => Pressure::Extreme,
+            HIGH_PRESSURE.. => Pressure::High,
+            _ => Pressure::Low,
+        };
+        if pressure > self.pressure {
+            self.pressure = pressure;
+            for (state, _) in std::mem::take(&mut self.states) {
+                self.insert(state, how)?;
+            }
+        }
+        Ok(added)
+    }
+
+    fn absorb(&mut self, state: State, how: Merging) -> bool {
+        self.cost += self.states.len() as u64 / 8;
+        if self.iter().any(|known| *known == state) {
+            return false;
+        }
+        let joining = Joining { precision: how.abstraction.precision, thresholds: how.thresholds };
+        let mut joins = Vec::new();
+        for (at, (known, _)) in self.states.iter().enumerate().rev() {
+            match known.join(&state, joining) {
+                Some((_, Differences { grew: [false, _], .. })) => return false,
+                Some((joined, differences)) => joins.push((at, joined, differences)),
+                None => continue,
+            }
+            self.cost += state.weight();
+        }
+        let count = |differences: &Differences| differences.presence + differences.predicates + differences.integers;
+        let fine = how.abstraction.precision == Precision::Fine;
+        let eager = how.thresholds.is_some() && !fine;
+        let lossless = |differences: &Differences| {
+            !differences.grew[1] || count(differences) <= 1 && (differences.flags == 0 || !fine && how.thresholds.is_some())
+                || eager && differences.presence == 0
+        };
+        let room = match self.pressure {
+            Pressure::Low if fine => 10,
+            Pressure::Low => 6,
+            _ => 2,
+        };
+        let crowded = joins.len() >= room;
+        let rank = |differences: &Differences| (!lossless(differences), differences.presence, differences.flags, count(differences));
+        let best = joins.into_iter().filter(|join| crowded || lossless(&join.2)).min_by_key(|join| rank(&join.2));
+        let Some((at, mut joined, _)) = best else {
+            self.states.push((state, true));
+            return true;
+        };
+        self.states.remove(at);
+        joined.canonicalise();
+        self.absorb(joined, how);
+        true
+    }
+}
+
+impl State {
+    /// Roughly the work of going through it once, in steps.
+    pub fn weight(&self) -> u64 {
+        let parts = self.nodes().map(|(_, node)| node.summary().map_or(1, |summary| 1 + summary.grammar.len()));
+        1 + parts.sum::<usize>() as u64 / 2
+    }
+}

@@ -1,0 +1,175 @@
+//! Arrays under variable indices, as runs of elements between symbolic bounds.
+
+use smallvec::smallvec;
+
+use super::{
+    Block, Cell, ENDLESS, Imprecise, Kind, Lin, Node, NodeId, Precision, Role, Run, Slot, Spine, State,
+    Storage, Summary, Table, Value,
+};
+use crate::ir::{Comparison, Layout};
+
+const MOST_RUNS: usize = 7;
+const MOST_CONVERTED_RUNS: usize = 64;
+
+impl State {
+    /// Turns the cells from `start` to `end` into a table.
+    pub fn tabulate(&mut self, id: NodeId, start: i64, end: i64, stride: i64, element: Option<Layout>) -> Result<(), Imprecise> {
+        let block = self.block(id).clone();
+        if block.tables.iter().any(|table| table.start < end && start < table.end) {
+            return Err(Imprecise("an array is indexed with two element sizes"));
+        }
+        let class = block.header.class.element(start, element);
+        let count = if end == ENDLESS { i64::MAX } else { (end - start) / stride };
+        let (mut runs, mut index) = (Vec::new(), 0);
+        while index < count {
+            let at = start + index * stride;
+            let mut element = Block::new(Storage::Element, class, Lin::of(stride), Value::Uninitialised);
+            element.header.marks = block.header.marks.within(at, at + stride);
+            element.cells = block.slice(at, at + stride).map(|cell| Cell { start: cell.start - at, end: cell.end - at, ..cell }).collect();
+            if block.overlapping(at, at + stride).iter().any(|cell| cell.value.is_address() && (cell.start < at || cell.end > at + stride)) {
+                return Err(Imprecise("a pointer lies across two elements of an array"));
+            }
+            // The same bytes go on to the end of a uniform cell, or to the next cell.
+            let until = match block.overlapping(at, end).first() {
+                None => end,
+                Some(cell) if cell.start > at => cell.start,
+                Some(cell) => if cell.value.is_uniform() { cell.end.min(end) } else { at },
+            };
+            let length = (until - at) / stride;
+            let first = Lin::of(index);
+            let node = if length > 1 {
+                element.header.marks = block.header.marks.spread(at, until, stride);
+                Node::Summary(uniform(&element))
+            } else {
+                Node::Block(element)
+            };
+            runs.push(Run { first, node: self.add(node), single: length <= 1 });
+            index = if until == ENDLESS { count } else { index + length.max(1) };
+            if runs.len() > MOST_CONVERTED_RUNS {
+                return Err(Imprecise("a large array with mixed contents is indexed by a variable"));
+            }
+        }
+        let block = self.block_mut(id);
+        block.write(Cell::new(start, end, Value::Uninitialised));
+        block.header.marks.remove_within(start, end);
+        block.tables.push(Table { start, end, stride, runs });
+        block.tables.sort_unstable_by_key(|table| table.start);
+        Ok(())
+    }
+
+    /// The cases in which element `index` of a table is a block, with its id.
+    pub fn element(self, id: NodeId, table: usize, index: Lin) -> Result<Vec<(Self, NodeId)>, Imprecise> {
+        let mut cases = Vec::new();
+        let runs = &self.block(id).tables[table].runs;
+        for (at, &run) in runs.iter().enumerate() {
+            let next = runs.get(at + 1).map(|next| next.first);
+            if self.facts.excess(index, run.first) < 0 || next.is_some_and(|next| self.facts.proves_le(next, index)) {
+                continue;
+            }
+            let mut state = self.clone();
+            let test = if run.single { Comparison::Eq } else { Comparison::Le };
+            if !state.facts.assume(test, run.first, index) || next.is_some_and(|next| !state.facts.assume(Comparison::Lt, index, next)) {
+                continue;
+            }
+            let mut node = run.node;
+            if !run.single {
+                node = state.duplicate(run.node);
+                let after = Run { first: index.shifted(1), node: state.duplicate(run.node), single: false };
+                let runs = &mut state.block_mut(id).tables[table].runs;
+                runs.splice(at + 1..at + 1, [Run { first: index, node, single: true }, after]);
+                state.drop_empty_runs(id);
+            }
+            match state.node(node) {
+                Node::Summary(_) => cases.extend(state.unfold(node)?.into_iter().map(|state| (state, node))),
+                _ => cases.push((state, node)),
+            }
+        }
+        Ok(cases)
+    }
+
+    fn duplicate(&mut self, id: NodeId) -> NodeId {
+        self.nodes.push(self.nodes[id.index()].clone());
+        NodeId(self.nodes.len() as u32 - 1)
+    }
+
+    pub(super) fn drop_empty_runs(&mut self, id: NodeId) {
+        let Some(Node::Block(block)) = self.get(id) else { return };
+        let mut empty = Vec::new();
+        for table in &block.tables {
+            let count = if table.end == ENDLESS { block.size.shifted(-table.start) } else { Lin::of(table.end - table.start) };
+            let count = count.divided(table.stride).map(|(count, _)| count);
+            let ends = table.runs[1..].iter().map(|run| Some(run.first)).chain([count]);
+            let is_empty = |(run, end): &(&Run, Option<Lin>)| !run.single && end.is_some_and(|end| self.facts.proves_le(end, run.first));
+            let runs: Vec<NodeId> = table.runs.iter().zip(ends).filter(is_empty).map(|(run, _)| run.node).collect();
+            empty.extend(runs.into_iter().take(table.runs.len() - 1));
+        }
+        if !empty.is_empty() {
+            for table in &mut self.block_mut(id).tables {
+                table.runs.retain(|run| !empty.contains(&run.node));
+                table.runs[0].first = Lin::ZERO;
+            }
+            empty.into_iter().for_each(|run| self.remove(run));
+        }
+    }
+
+    /// Joins neighbouring runs that are alike, or whose border nothing else knows.
+    pub(super) fn merge_runs(&mut self, precision: Precision) -> Result<(), Imprecise> {
+        let arrays: Vec<NodeId> = self.nodes().filter(|(_, node)| node.block().is_some_and(|block| !block.tables.is_empty())).map(|(id, _)| id).collect();
+        if arrays.is_empty() {
+            return Ok(());
+        }
+        let mut known: Vec<u32> = vec![0];
+        let blocks = self.nodes().filter_map(|(_, node)| node.block());
+        let inner = blocks.flat_map(|block| block.cells.iter().map(|cell| cell.value).chain([Value::Int(block.size)]));
+        known.extend(self.roots().chain(inner).filter_map(Value::term).map(|term| self.facts.settled(term).unknown));
+        for id in arrays {
+            for table in 0..self.block(id).tables.len() {
+                let mut runs = self.block(id).tables[table].runs.clone();
+                for crowded in [false, true] {
+                    let mut at = 1;
+                    while at < runs.len() {
+                        let anonymous = !known.contains(&self.facts.settled(runs[at].first).unknown);
+                        let forced = anonymous || crowded && runs.len() > MOST_RUNS;
+                        match self.merged(runs[at - 1].node, runs[at].node, forced, precision)? {
+                            Some(summary) => {
+                                self.remove(runs.remove(at).node);
+                                self.set(runs[at - 1].node, Node::Summary(summary));
+                                runs[at - 1].single = false;
+                            }
+                            None => at += 1,
+                        }
+                    }
+                }
+                self.block_mut(id).tables[table].runs = runs;
+            }
+        }
+        Ok(())
+    }
+
+    fn merged(&self, left: NodeId, right: NodeId, forced: bool, precision: Precision) -> Result<Option<Summary>, Imprecise> {
+        let (Node::Summary(left), Node::Summary(right)) = (self.node(left), self.node(right)) else { return Ok(None) };
+        let agree = right.bindings.iter().all(|&(link, value)| left.binding(link).is_none_or(|known| known == value));
+        if left.has_spine() || right.has_spine() || !agree || !forced && left.grammar != right.grammar {
+            return Ok(None);
+        }
+        let mut merged = left.clone();
+        merged.unite(right, precision)?;
+        right.bindings.iter().for_each(|&(link, value)| merged.bind(link, value));
+        Ok(Some(merged))
+    }
+}
+
+/// The summary of an element whose bytes are all alike.
+fn uniform(element: &Block) -> Summary {
+    let slot = |cell: &Cell| {
+        let role = match cell.value {
+            Value::NULL => Role::NULL,
+            Value::Lazy(provider) => Role::Lazy(provider),
+            _ => Role::Data,
+        };
+        Slot { start: cell.start, end: cell.end, signed: false, stride: 0, roles: smallvec![role] }
+    };
+    let size = (element.size.add, element.size.add);
+    let kind = Kind { header: element.header.clone(), spine: Spine::Off, size, slots: element.cells.iter().map(slot).collect() };
+    Summary { grammar: vec![kind].into(), start: smallvec![0], nullable: false, normal: true, bindings: Vec::new() }
+}
