@@ -11,6 +11,7 @@ mod exec;
 mod heap;
 mod ide;
 mod ir;
+mod prepass;
 mod source;
 mod syntax;
 

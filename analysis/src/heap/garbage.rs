@@ -64,6 +64,11 @@ impl State {
         reached
     }
 
+    pub fn has_garbage(&self) -> bool {
+        let sure = self.surely_reached();
+        self.nodes().any(|(id, _)| !sure[id.index()])
+    }
+
     /// Drops what nothing reaches. Gives the nodes in which a block of the heap may have been lost.
     pub fn collect(&mut self) -> Vec<NodeId> {
         let sure = self.surely_reached();

@@ -14,6 +14,8 @@ pub(crate) enum Touch {
     Read,
     Write,
     Free,
+    /// No access: it says which part of a function's entry heap the block came from.
+    Label(u32),
 }
 
 /// An access that may have happened.
@@ -60,6 +62,11 @@ impl Marks {
         for mark in std::mem::take(&mut self.0) {
             self.add(Mark { age: (mark.age + 1).min(Mark::OLD), ..mark });
         }
+    }
+
+    /// What a block takes over from the block that it was unfolded from.
+    pub fn inherited(&self) -> Self {
+        Self(self.iter().filter(|mark| matches!(mark.touch, Touch::Label(_))).copied().collect())
     }
 
     /// The marks between two offsets, counted from the first.

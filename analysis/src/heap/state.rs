@@ -179,6 +179,17 @@ impl State {
         self.nodes().for_each(|(_, node)| node.each_value(&mut visit));
     }
 
+    pub fn is_pointed_at(&self, node: NodeId) -> bool {
+        let mut found = false;
+        self.each_value(|value| found |= value.node() == Some(node));
+        found
+    }
+
+    /// Whether a node can be reached other than straight from a root.
+    pub fn is_held_by_heap(&self, node: NodeId) -> bool {
+        self.may_reach(self.roots().filter(|root| root.node() != Some(node)), |_| true)[node.index()]
+    }
+
     /// Changes every value; nodes that keep theirs stay shared with other states.
     pub fn rewrite(&mut self, mut change: impl FnMut(Value) -> Value) {
         let globals = self.globals.iter_mut().map(|(_, address)| address);
@@ -206,6 +217,25 @@ impl State {
         self.redirect(node, |_| Value::NULL);
     }
 
+    /// The case in which an untested block is not there: pointers into it are their bare offsets.
+    pub fn nullify_block(&mut self, node: NodeId) {
+        let offset = |pointer: Pointer| if pointer.offset.unknown == 0 { Value::Int(pointer.offset) } else { Value::NULL };
+        self.remove(node);
+        self.rewrite(|value| value.pointer().filter(|pointer| pointer.node == node).map_or(value, offset));
+    }
+
+    /// The case in which an assumed block is really at `address`.
+    pub fn identify(&mut self, node: NodeId, address: Value) {
+        let header = self.block(node).header.clone();
+        if let Some(known) = address.node().filter(|&known| self.node(known).block().is_some()) {
+            let known = &mut self.block_mut(known).header;
+            known.untested &= header.untested;
+            known.marks.absorb(&header.marks);
+        }
+        // Its own node stays, unreachable, so that what it held is disowned rather than lost.
+        self.redirect(node, |_| address);
+    }
+
     pub fn global(&self, symbol: Symbol) -> Option<Value> {
         self.globals.iter().find(|(known, _)| *known == symbol).map(|(_, address)| *address)
     }
@@ -218,6 +248,18 @@ impl State {
                 Node::Summary(summary) => summary.edit(|kinds, _| {
                     kinds.iter_mut().map(|kind| &mut kind.header).filter(|header| wanted(header)).for_each(&change);
                 }),
+                Node::Withheld { .. } => {}
+            }
+        }
+    }
+
+    /// Adds a mark to every block that `root` may reach.
+    pub fn mark_reachable(&mut self, root: Value, mark: super::Mark) {
+        let reached = self.may_reach([root], |_| true);
+        for node in self.nodes.iter_mut().zip(reached).filter_map(|(node, reached)| node.as_mut().filter(|_| reached)) {
+            match Arc::make_mut(node) {
+                Node::Block(block) => block.header.marks.add(mark),
+                Node::Summary(summary) => summary.edit(|kinds, _| kinds.iter_mut().for_each(|kind| kind.header.marks.add(mark))),
                 Node::Withheld { .. } => {}
             }
         }

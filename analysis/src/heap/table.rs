@@ -87,6 +87,39 @@ impl State {
         Ok(cases)
     }
 
+    /// The block and the bytes of the table that an element belongs to.
+    pub fn array_of(&self, element: NodeId) -> Option<(NodeId, i64, i64)> {
+        self.nodes().find_map(|(id, node)| {
+            let table = node.block()?.tables.iter().find(|table| table.runs.iter().any(|run| run.node == element))?;
+            Some((id, table.start, table.end))
+        })
+    }
+
+    /// Fits the tables of a block, not yet in the state, whose size has changed from `old`.
+    pub fn resize_tables(&mut self, block: &mut Block, old: Lin) -> Result<(), Imprecise> {
+        let size = block.size;
+        let Some(table) = block.tables.last_mut() else { return Ok(()) };
+        if table.end != old.constant().unwrap_or(ENDLESS) && size.constant().is_none_or(|size| table.end <= size) {
+            return Ok(());
+        }
+        table.end = size.constant().map_or(ENDLESS, |size| size - (size - table.start) % table.stride);
+        if old == Lin::of(ENDLESS) {
+            return Ok(());
+        }
+        let count = old.shifted(-table.start).divided(table.stride).map(|(count, _)| count);
+        let last = table.runs[table.runs.len() - 1];
+        let (Some(count), true) = (count, self.facts.proves_le(old, size)) else {
+            return Err(Imprecise("an array of pointers is reallocated to a size that may be smaller"));
+        };
+        let class = match self.node(last.node) {
+            Node::Summary(summary) => summary.first_kinds().next().map(|kind| kind.header.class),
+            node => node.block().map(|element| element.header.class),
+        };
+        let junk = Block::new(Storage::Element, class.unwrap_or(block.header.class), Lin::of(table.stride), Value::Uninitialised);
+        table.runs.push(Run { first: count, node: self.add(Node::Summary(uniform(&junk))), single: false });
+        Ok(())
+    }
+
     fn duplicate(&mut self, id: NodeId) -> NodeId {
         self.nodes.push(self.nodes[id.index()].clone());
         NodeId(self.nodes.len() as u32 - 1)

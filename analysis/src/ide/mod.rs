@@ -6,9 +6,21 @@ pub(crate) mod api {
     pub use super::workspace::*;
 }
 
+mod actions;
 mod answers;
+mod evidence;
+mod findings;
+mod formula;
+mod hover;
 mod lexemes;
 mod marks;
 mod openmp;
 mod picture;
+mod report;
+mod scene;
+mod shape;
+mod sites;
+mod sketch;
+mod trace;
+mod words;
 mod workspace;

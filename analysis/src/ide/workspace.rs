@@ -1,11 +1,11 @@
 //! The project as it changes, and questions about one moment of it.
-#![allow(unused_variables)]
 
 use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::api::*;
+use super::{actions, hover, report, sites, trace};
 use crate::db::Database;
 pub use crate::db::{Options, Unit};
 use crate::{source, syntax};
@@ -81,29 +81,29 @@ impl Snapshot {
     }
     /// For a unit, or a header that one includes.
     pub fn report(&self, path: &Path) -> Result<FileReport, Cancelled> {
-        Ok(FileReport { verdict: Verdict::Unknown, findings: vec![], functions: vec![], notes: vec![] })
+        self.ask(|db| report::report(db, path))
     }
     /// Every loop and run of calls in the file. Costs more than `report`.
     pub fn sites(&self, path: &Path) -> Result<Vec<Site>, Cancelled> {
-        Ok(Vec::new())
+        self.ask(|db| sites::sites(db, path))
     }
     /// On a pointer, a loop's keyword or a function's name.
     pub fn hover(&self, path: &Path, offset: u32) -> Result<Option<Hover>, Cancelled> {
-        Ok(None)
+        self.ask(|db| hover::hover(db, path, offset))
     }
     /// A word or two on the shape of each pointer that is declared in the range.
     pub fn shape_hints(&self, path: &Path, start: u32, end: u32) -> Result<Vec<Note>, Cancelled> {
-        Ok(Vec::new())
+        self.ask(|db| hover::shape_hints(db, path, start, end))
     }
     /// The whole heap before the statement at `offset`.
     pub fn picture(&self, path: &Path, offset: u32) -> Result<Option<Picture>, Cancelled> {
-        Ok(None)
+        self.ask(|db| hover::picture(db, path, offset))
     }
     /// The heap after each step of the trace of `report(path).findings[finding]`.
     pub fn trace_pictures(&self, path: &Path, finding: usize) -> Result<Vec<Picture>, Cancelled> {
-        Ok(Vec::new())
+        self.ask(|db| trace::pictures(db, path, finding))
     }
     pub fn actions(&self, path: &Path, start: u32, end: u32) -> Result<Vec<Action>, Cancelled> {
-        Ok(Vec::new())
+        self.ask(|db| actions::actions(db, path, start, end))
     }
 }

@@ -1,5 +1,29 @@
+//! What the functions of the C library do with their arguments.
+
+mod format;
 mod model;
 mod table;
 
-#[allow(unused_imports)]
-pub(crate) use table::model;
+pub(crate) use format::format_params;
+pub(crate) use model::*;
+
+use crate::db::Db;
+use crate::ir::Symbol;
+
+/// The model of a function without a body, with those that the user named as allocators.
+pub(crate) fn model_of(db: &dyn Db, function: Symbol) -> Option<Model> {
+    let named = |names: &[String]| names.iter().any(|name| *name == **function.name);
+    if named(&db.options().allocators) {
+        let result = Returns::Allocation { size: Extent::Unknown, contents: Contents::Opaque };
+        Some(Model { params: &[], rest: Param::Value, result, state: Hidden::None })
+    } else if named(&db.options().deallocators) {
+        table::model("free")
+    } else {
+        table::model(&function.name)
+    }
+}
+
+/// Whether the C library defines a variable of this name.
+pub(crate) fn is_variable(name: &str) -> bool {
+    matches!(name, "stdin" | "stdout" | "stderr" | "__stdinp" | "__stdoutp" | "__stderrp" | "environ" | "optarg" | "optind" | "optopt" | "opterr")
+}

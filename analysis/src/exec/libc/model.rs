@@ -88,6 +88,8 @@ pub(crate) enum Contents {
     Uninitialised,
     Zero,
     Data,
+    /// Whatever another library put there.
+    Opaque,
 }
 
 /// State outside the arguments, which orders calls that would otherwise be independent.

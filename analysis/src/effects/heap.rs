@@ -1,0 +1,72 @@
+//! Dependences through memory (Guo, chapter 7; Tineo, chapter 4). A site is run again from the
+//! states that reach it, with every access leaving a mark that ages by one each turn.
+
+use std::sync::Arc;
+
+use super::{Doubt, SiteId};
+use crate::db::Db;
+use crate::exec::{self, Effect, Entry, Mode, Notes, Region, Solver};
+use crate::ir::{Function, Name, Point, Symbol};
+use crate::prepass;
+
+fn region(function: &Function, site: SiteId) -> Region {
+    match site {
+        SiteId::Loop(index) => {
+            let looped = &function.loops[index];
+            Region { blocks: looped.head..looped.exit, turns: vec![looped.step], step: Some(looped.step) }
+        }
+        SiteId::Calls(index) => {
+            let run = &function.call_runs[index];
+            Region { blocks: run.starts[0]..run.end, turns: run.starts[1..].to_vec(), step: None }
+        }
+    }
+}
+
+#[salsa::interned]
+struct Visit<'db> {
+    entry: Arc<Entry>,
+    #[returns(copy)]
+    function: Symbol,
+    #[returns(copy)]
+    site: SiteId,
+}
+
+/// What the site does in one context; `None` if it is not reached there.
+#[salsa::tracked]
+fn tracked<'db>(db: &'db dyn Db, visit: Visit<'db>) -> Option<Notes> {
+    let (entry, symbol) = (visit.entry(db), visit.function(db));
+    let region = region(&exec::code(db, symbol)?.0, visit.site(db));
+    let states: Vec<_> = exec::replay(db, entry, symbol, &[Point { block: region.blocks.start, index: 0 }]).into_iter().map(|(_, state)| state).collect();
+    let mode = Mode { tracking: true, ..entry.mode };
+    (!states.is_empty()).then(|| Solver::new(db, symbol, mode).track(symbol, mode, &region, states))
+}
+
+pub(super) fn track(db: &dyn Db, function: Symbol, site: SiteId, contexts: &[Arc<Entry>]) -> Result<Notes, Doubt> {
+    let mut all: Option<Notes> = None;
+    for entry in contexts {
+        let standing = exec::outcome(db, entry).verdict;
+        if let Some(trouble) = standing.trouble.filter(|_| standing.partial) {
+            return Err(Doubt::Trouble(trouble));
+        }
+        if let Some(notes) = tracked(db, Visit::new(db, Arc::clone(entry), function, site)) {
+            all.get_or_insert_default().absorb(notes);
+            if notes.conflicts.iter().any(|conflict| !conflict.vague) {
+                break;
+            }
+        }
+    }
+    all.ok_or(Doubt::NotReached)
+}
+
+/// An assumed heap is separate only as a working guess. That guess carries the site's own steps,
+/// but not a second way between nodes, such as a back link, when something is written.
+pub(super) fn stray_field(db: &dyn Db, function: &Function, site: SiteId, effects: &[Effect]) -> Option<Name> {
+    let walks = &prepass::flow(db, function.symbol)?.walks;
+    let head = if let SiteId::Loop(index) = site { Some(function.loops[index].head) } else { None };
+    let steps = |offset: i64| walks.iter().any(|walk| walk.head == head && walk.field == offset);
+    let stray = effects.iter().find_map(|effect| match *effect {
+        Effect::FollowsAssumed { field, offset } if !steps(offset) => Some(field),
+        _ => None,
+    });
+    stray.filter(|_| effects.contains(&Effect::WritesAssumed))
+}

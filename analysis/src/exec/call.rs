@@ -1,0 +1,114 @@
+//! Calls in an abstract run: split off the callee's heap, get its exits, and put the parts together.
+
+use fixedbitset::FixedBitSet;
+
+use super::fixpoint::Run;
+use super::libc::{self, Param, Returns};
+use super::machine::{Callee, Mode};
+use super::summary::{Entry, Outcome};
+use super::{Halt, Path, Source};
+use crate::db::Db;
+use crate::heap::{Abstraction, Frame, Node, NodeId, Pressure, State, Storage, Value};
+use crate::ir::{Function, LocalId, Operand, Scalar};
+use crate::prepass::{self, Outline};
+
+impl Run<'_, '_> {
+    pub fn call(&mut self, mut path: Path, to: Option<LocalId>, callee: Operand, args: &[Operand], live: &FixedBitSet, after: &mut Vec<Path>) -> Result<(), Halt> {
+        let callees = self.machine().callees(&mut path, callee)?;
+        for (at, callee) in callees.iter().enumerate() {
+            let path = if at + 1 == callees.len() { std::mem::take(&mut path) } else { path.clone() };
+            match callee {
+                Callee::Defined(function) => self.call_defined(path, function, to, args, live, after)?,
+                _ => after.extend(self.machine().call_outside(path, callee, to, args)?),
+            }
+        }
+        Ok(())
+    }
+
+    fn call_defined(&mut self, mut path: Path, callee: &Function, to: Option<LocalId>, args: &[Operand], live: &FixedBitSet, after: &mut Vec<Path>) -> Result<(), Halt> {
+        let outline = prepass::outline(self.solver.db, callee.symbol);
+        let recursive = outline.component.is_some() && outline.component == self.solver.component;
+        let args = self.machine().arguments(&mut path, callee, args)?;
+        let read_only = outline.component.is_some() && !self.mode.tracking && only_reads(self.solver.db, callee, outline);
+        // In a recursion the callee's parameters take over from dead variables; else each level would add a cutpoint.
+        let own = path.state.held.len();
+        path.state.held.extend(args.iter().filter(|_| recursive && !read_only));
+        path.state.forget(live.zeroes());
+        path.state.held.truncate(own);
+        path.state.held.extend(&args);
+        path.dropped = true;
+        self.machine().sweep(&mut path);
+        path.state.held.truncate(own);
+
+        let mode = Mode { read_only: self.mode.read_only || read_only, ..self.mode };
+        let mut opened: Vec<NodeId> = args.iter().filter_map(|arg| arg.node()).collect();
+        let (frame, outcome) = loop {
+            let state = &path.state;
+            let named = |id: NodeId| state.held.iter().chain(&state.variables).any(|root| root.node() == Some(id));
+            let global = |id: NodeId| state.node(id).any_header(|header| header.storage == Storage::Static);
+            let withhold = |id: NodeId| recursive && !read_only && !opened.contains(&id) && named(id) && !global(id);
+            let (mut entry, frame) = state.enter(args.clone(), &outline.footprint.globals, withhold);
+            if read_only {
+                forget_caller(&mut entry);
+            }
+            self.solver.spend(8 + 3 * entry.weight())?;
+            entry.fold(Abstraction { precision: mode.precision, walked: self.solver.walked }, Pressure::Low)?;
+            let outcome = self.solver.outcome(Entry::new(callee.symbol, entry, mode), recursive, self.notes)?;
+            let Some(needed) = outcome.needs.map(|cutpoint| frame.node(cutpoint)) else { break (frame, outcome) };
+            if matches!(state.node(needed), Node::Withheld { .. }) || opened.contains(&needed) {
+                return Err(path.need(needed));
+            }
+            opened.push(needed);
+        };
+        if outcome.failed {
+            let globals = path.state.globals.iter().filter(|(symbol, _)| outline.footprint.globals.contains(symbol));
+            let roots: Vec<Value> = globals.map(|(_, address)| *address).chain(args).collect();
+            if !read_only {
+                path.state.escape(&roots);
+            }
+            self.machine().unknown_result(&mut path, to, Source::Untracked);
+            after.push(Path { dropped: true, ..path });
+        } else if read_only {
+            self.resume_unchanged(path, &outcome, to, after);
+        } else {
+            self.resume(&frame, &outcome, to, after)?;
+        }
+        Ok(())
+    }
+
+    fn resume(&mut self, frame: &Frame, outcome: &Outcome, to: Option<LocalId>, after: &mut Vec<Path>) -> Result<(), Halt> {
+        for (state, result) in outcome.exits.iter().filter_map(|exit| frame.resume(exit)) {
+            self.solver.spend(1 + state.capacity() as u64 / 2)?;
+            let mut path = Path { dropped: true, ..Path::from(state) };
+            to.into_iter().for_each(|to| self.machine().assign(&mut path, to, result));
+            after.push(path);
+        }
+        Ok(())
+    }
+
+    fn resume_unchanged(&mut self, mut path: Path, outcome: &Outcome, to: Option<LocalId>, after: &mut Vec<Path>) {
+        let range = |exit: &State| exit.variables[0].term().filter(|_| !exit.variables[0].is_address()).map(|term| exit.facts.range(term));
+        let Some(range) = outcome.exits.iter().map(range).reduce(|left, right| Some(left?.hull(right?))) else { return };
+        let result = range.map_or(Value::Data, |range| Value::Int(path.state.facts.fresh(range)));
+        to.into_iter().for_each(|to| self.machine().assign(&mut path, to, result));
+        after.push(Path { dropped: true, ..path });
+    }
+}
+
+/// Whether a call leaves the heap as it was, and says nothing about it by a pointer.
+fn only_reads(db: &dyn Db, callee: &Function, outline: &Outline) -> bool {
+    let reads = |param: &Param| matches!(param, Param::Value | Param::Reads(..) | Param::Format | Param::Handle(_));
+    let harmless = |model: libc::Model| {
+        model.params.iter().chain([&model.rest]).all(reads) && !matches!(model.result, Returns::Allocation { .. } | Returns::Reallocation(_))
+    };
+    !outline.footprint.writes
+        && matches!(callee.result, None | Some(Scalar::Int(_) | Scalar::Float { .. }))
+        && outline.footprint.outside.iter().all(|&symbol| libc::model_of(db, symbol).is_none_or(harmless))
+}
+
+/// Drops the cutpoints of an entry state, but for the nodes that were withheld.
+fn forget_caller(entry: &mut State) {
+    let withheld = |value: &Value| value.node().is_some_and(|node| matches!(entry.node(node), Node::Withheld { .. }));
+    let kept = entry.held.iter().rposition(withheld).map_or(0, |last| last + 1);
+    entry.held = entry.held[..kept].iter().map(|value| if withheld(value) { *value } else { Value::Data }).collect();
+}

@@ -1,0 +1,116 @@
+//! Everything that is known of one entry point. A coarse run proves most things; what it suspects
+//! goes to the witness search, and what that cannot confirm to a finer run.
+
+use std::sync::Arc;
+
+use super::machine::{Machine, Mode, Notes};
+use super::summary::{self, Entry, Standing, Trouble};
+use super::witness::{Search, Witness};
+use super::{Budget, Obstacle, Path, Suspicion, code, globals_of};
+use crate::db::Db;
+use crate::heap::Precision;
+use crate::ir::{BlockId, Point, Symbol};
+use crate::prepass;
+
+/// Where a run starts: a program's `main`, or any function without a caller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Root {
+    pub function: Symbol,
+    pub library: bool,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Examination {
+    /// The abstract run that says most.
+    pub entry: Arc<Entry>,
+    pub standing: Standing,
+    pub witnesses: Vec<Witness>,
+    /// What is neither confirmed nor ruled out.
+    pub suspicions: Vec<Suspicion>,
+    /// If every path was run to its end: the functions on them.
+    pub exhausted: Option<Vec<Symbol>>,
+}
+
+#[salsa::interned]
+struct RootKey<'db> {
+    #[returns(copy)]
+    root: Root,
+}
+
+/// `None` if the function has no body that could be lowered.
+pub(crate) fn examine(db: &dyn Db, root: Root) -> Option<&Examination> {
+    #[salsa::tracked(returns(as_ref))]
+    fn examination<'db>(db: &'db dyn Db, key: RootKey<'db>) -> Option<Examination> {
+        key.root(db).examine(db, false)
+    }
+    examination(db, RootKey::new(db, root))
+}
+
+/// Whether a coarse run from `root` suspects a fault at `spot`.
+pub(crate) fn suspects_alone(db: &dyn Db, root: Root, spot: crate::heap::Spot) -> bool {
+    root.run(db, Precision::Coarse).is_some_and(|run| run.suspicions.iter().any(|suspicion| suspicion.spot == spot))
+}
+
+impl Root {
+    fn mode(self, precision: Precision) -> Mode {
+        Mode { precision, tracking: false, read_only: false, library: self.library }
+    }
+
+    fn with_machine<T>(self, db: &dyn Db, notes: &mut Notes, action: impl FnOnce(&mut Machine) -> T) -> Option<T> {
+        let (function, flow) = code(db, self.function)?;
+        let (point, mode) = (Point { block: BlockId(0), index: 0 }, self.mode(Precision::Coarse));
+        Some(action(&mut Machine { db, function: &function, flow, base: 0, point, mode, age: 0, notes, exact: None }))
+    }
+
+    pub fn entry(self, db: &dyn Db, precision: Precision) -> Option<Arc<Entry>> {
+        let mut state = self.with_machine(db, &mut Notes::default(), |machine| machine.start(globals_of(db, self.function)))?.state;
+        state.canonicalise();
+        Some(Entry::new(self.function, state, self.mode(precision)))
+    }
+
+    /// The abstract run, and what it suspects.
+    fn run(self, db: &dyn Db, precision: Precision) -> Option<Examination> {
+        let entry = self.entry(db, precision)?;
+        let outcome = summary::outcome(db, &entry);
+        let mut notes = Notes { below: outcome.verdict, ..Notes::default() };
+        self.with_machine(db, &mut notes, |machine| outcome.exits.iter().for_each(|exit| machine.check_left_cycles(&Path::from(exit.clone()))));
+        let standing = Standing::of(&notes);
+        if outcome.verdict.suspect {
+            let contexts = summary::contexts(db, &entry, |analysis| analysis.outcome.verdict.suspect);
+            notes.suspicions.extend(contexts.iter().flat_map(|(_, analysis)| &analysis.suspicions));
+            prepass::sort(&mut notes.suspicions);
+        }
+        Some(Examination { standing, entry, witnesses: Vec::new(), suspicions: notes.suspicions, exhausted: None })
+    }
+
+    /// With `snapshots`, each step of a witness keeps its heap.
+    pub fn examine(self, db: &dyn Db, snapshots: bool) -> Option<Examination> {
+        let mut best = self.run(db, Precision::Coarse)?;
+        // Where it gave up, a path may still fault, or all paths may end.
+        let stuck = |trouble| matches!(trouble, Some(Trouble::Gap(gap)) if matches!(gap.obstacle, Obstacle::Budget | Obstacle::Imprecise(_) | Obstacle::Unsupported(_)));
+        if !best.standing.suspect && !best.standing.partial {
+            return Some(best);
+        }
+        let mut search = Search::new(db, self.function, globals_of(db, self.function), self.mode(Precision::Coarse), snapshots);
+        let targets = |best: &Examination| if best.standing.partial { Vec::new() } else { best.suspicions.clone() };
+        let undecided = |best: &Examination, search: &Search| {
+            best.standing.trouble.is_some() && search.exhausted().is_none() && !search.witnesses.iter().any(|witness| witness.suspicion.fault.blocks_proof())
+        };
+        search.run(Budget::FirstSearch.steps(db, self.library), &targets(&best));
+        if undecided(&best, &search) && !best.standing.has_gap {
+            best = self.run(db, Precision::Fine).filter(|fine| !fine.standing.has_gap && fine.suspicions.len() <= best.suspicions.len()).unwrap_or(best);
+        }
+        if undecided(&best, &search) && (best.standing.suspect || stuck(best.standing.trouble)) {
+            search.run(Budget::SecondSearch.steps(db, self.library), &targets(&best));
+        }
+        if let Some((assumed, reached)) = search.exhausted() {
+            let trouble = search.witnesses.iter().map(|witness| witness.suspicion).find(|suspicion| suspicion.fault.blocks_proof());
+            best.standing = Standing { trouble: trouble.map(Trouble::Suspicion), assumed, ..Standing::default() };
+            best.exhausted = Some(reached.to_vec());
+            best.suspicions.clear();
+        }
+        best.witnesses = search.witnesses;
+        best.suspicions.retain(|&suspicion| !best.witnesses.iter().any(|witness| witness.confirms(suspicion)));
+        Some(best)
+    }
+}

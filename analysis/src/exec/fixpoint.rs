@@ -1,0 +1,159 @@
+//! The abstract run of one function: sets of states go round its loops until nothing is new.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use fixedbitset::FixedBitSet;
+
+use super::machine::{Machine, Mode, Notes};
+use super::recursion::Solver;
+use super::{Halt, Path};
+use crate::heap::{Merging, State, StateSet};
+use crate::ir::{BlockId, Function, Instr, Point, Terminator};
+use crate::prepass::Flow;
+
+/// More states than this are merged in the middle of a block.
+const CROWD: usize = 24;
+
+/// The part of a function whose turns are compared with each other.
+#[derive(Clone, Debug)]
+pub(crate) struct Region {
+    /// A state that leaves these blocks is dropped.
+    pub blocks: std::ops::Range<BlockId>,
+    /// Entering one of these from before it starts a new turn.
+    pub turns: Vec<BlockId>,
+    /// From here on, accesses count as part of the turn that has ended.
+    pub step: Option<BlockId>,
+}
+
+pub(super) struct Run<'a, 'db> {
+    pub solver: &'a mut Solver<'db>,
+    pub function: &'a Function,
+    pub flow: &'a Flow,
+    pub mode: Mode,
+    pub notes: &'a mut Notes,
+    pub point: Point,
+    pub region: Option<&'a Region>,
+}
+
+/// States that wait at a block, by the time at which it is due: a jump back waits for the end of its loop.
+type Agenda = BTreeMap<(BlockId, Reverse<BlockId>), Vec<State>>;
+
+impl Run<'_, '_> {
+    pub fn machine(&mut self) -> Machine<'_> {
+        let in_step = self.region.and_then(|region| region.step).is_some_and(|step| self.point.block >= step);
+        let (function, flow, point, mode) = (self.function, self.flow, self.point, self.mode);
+        Machine { db: self.solver.db, function, flow, base: 0, point, mode, age: in_step.into(), notes: self.notes, exact: None }
+    }
+
+    /// Runs from the start of a block, and gives the states after each `return`.
+    pub fn from(&mut self, start: BlockId, states: Vec<State>) -> Result<Vec<State>, Halt> {
+        let mut agenda = Agenda::from([((start, Reverse(start)), states)]);
+        let mut invariants: BTreeMap<BlockId, StateSet> = BTreeMap::new();
+        let mut exits = Vec::new();
+        while let Some(((_, Reverse(block)), mut states)) = agenda.pop_first() {
+            self.solver.db.unwind_if_revision_cancelled();
+            self.point = Point { block, index: 0 };
+            let flow = self.flow.block(block);
+            if flow.loops_from.is_some() {
+                let set = invariants.entry(block).or_default();
+                self.merge(set, states, &flow.live, Some(&flow.thresholds))?;
+                states = set.take_new();
+            } else if states.len() > 1 && flow.predecessors > 1 {
+                states = self.merged(states, &flow.live)?;
+            }
+            let mut paths: Vec<Path> = states.into_iter().map(Path::from).collect();
+            for walk in self.flow.walks.iter().filter(|walk| walk.head.unwrap_or(BlockId(0)) == block) {
+                paths.iter().any(|path| self.machine().meets_cycle(path, walk));
+            }
+            paths = self.instructions(paths)?;
+            for path in paths {
+                self.leave_block(path, &mut agenda, &mut exits)?;
+            }
+        }
+        Ok(exits)
+    }
+
+    fn merge(&mut self, set: &mut StateSet, states: Vec<State>, live: &FixedBitSet, thresholds: Option<&[i128]>) -> Result<(), Halt> {
+        let walked = self.solver.walked;
+        let abstraction = crate::heap::Abstraction { precision: self.mode.precision, walked };
+        for mut state in states {
+            state.forget(live.zeroes());
+            let mut path = Path { dropped: true, ..Path::from(state) };
+            self.machine().sweep(&mut path);
+            let inserted = set.insert(path.state, Merging { abstraction, fold: thresholds.is_some(), thresholds });
+            self.solver.spend(std::mem::take(&mut set.cost))?;
+            inserted?;
+        }
+        Ok(())
+    }
+
+    fn merged(&mut self, states: Vec<State>, live: &FixedBitSet) -> Result<Vec<State>, Halt> {
+        let mut set = StateSet::default();
+        self.merge(&mut set, states, live, None)?;
+        Ok(set.into_states())
+    }
+
+    fn instructions(&mut self, mut paths: Vec<Path>) -> Result<Vec<Path>, Halt> {
+        let mut live = self.flow.block(self.point.block).live.clone();
+        let mut crowd = CROWD.max(2 * paths.len());
+        self.solver.observe(self.function.symbol, self.point, &paths);
+        for instr in &self.function.block(self.point.block).instrs {
+            self.solver.spend(paths.len() as u64)?;
+            let dying = self.flow.dying(self.point);
+            dying.iter().for_each(|local| live.remove(local.0 as usize));
+            let mut after = Vec::with_capacity(paths.len());
+            for path in paths {
+                match instr {
+                    Instr::Call { to, callee, args } => self.call(path, *to, *callee, args, &live, &mut after)?,
+                    _ => after.extend(self.machine().step(path, instr)?),
+                }
+            }
+            live.extend(instr.defined().filter(|local| !dying.contains(local)).map(|local| local.0 as usize));
+            self.solver.observe(self.function.symbol, Point { index: self.point.index + 1, ..self.point }, &after);
+            after.iter_mut().for_each(|path| self.machine().settle(path, dying.iter().copied()));
+            paths = after;
+            if paths.len() > crowd || paths.len() > 4 && matches!(instr, Instr::Call { .. }) {
+                let states = self.merged(paths.into_iter().map(|path| path.state).collect(), &live)?;
+                paths = states.into_iter().map(Path::from).collect();
+                crowd = CROWD.max(2 * paths.len());
+            }
+            self.point.index += 1;
+        }
+        Ok(paths)
+    }
+
+    fn leave_block(&mut self, mut path: Path, agenda: &mut Agenda, exits: &mut Vec<State>) -> Result<(), Halt> {
+        self.solver.spend(1)?;
+        match self.function.block(self.point.block).end {
+            Terminator::Jump(next) => self.jump(path, next, agenda),
+            Terminator::Branch { test, left, right, then, otherwise } => {
+                for (path, answer) in self.machine().branch(path, test, [left, right])? {
+                    self.jump(path, if answer { then } else { otherwise }, agenda);
+                }
+            }
+            Terminator::Return(result) => {
+                self.machine().finish(&mut path, result)?;
+                exits.push(path.state);
+            }
+            Terminator::Unreachable => {}
+        }
+        Ok(())
+    }
+
+    fn jump(&mut self, mut path: Path, next: BlockId, agenda: &mut Agenda) {
+        let from = self.point.block;
+        self.machine().cross(&mut path, next);
+        if let Some(region) = self.region {
+            if !region.blocks.contains(&next) {
+                return;
+            }
+            let skips_step = next == region.blocks.start && region.step.is_some_and(|step| from < step);
+            if skips_step || region.turns.iter().any(|&turn| from < turn && turn <= next) {
+                path.state.rewrite_headers(|header| !header.marks.is_empty(), |header| header.marks.age());
+            }
+        }
+        let due = self.flow.block(next).loops_from.filter(|_| next <= from).unwrap_or(next);
+        agenda.entry((due, Reverse(next))).or_default().push(path.state);
+    }
+}

@@ -1,0 +1,210 @@
+//! From a pointer to the bytes that it leads to, or to a fault.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::address::holds_pointers;
+use super::Machine;
+use crate::exec::{Event, Fault, Halt, Obstacle, Path};
+use crate::heap::{ENDLESS, Lin, NodeId, Pointer, Range, Storage, Touch, Value};
+use crate::ir::{BinaryOp, Comparison, Place};
+
+/// An offset beyond a bound by less than this comes from the program's own numbers, not from a
+/// type's limits or from widening.
+const PLACED: i128 = 1 << 14;
+const NULL_PAGE: i128 = 1 << 16;
+/// How many values of an index an exact run tries.
+const INDEX_CASES: usize = 12;
+
+/// Bytes of a block without tables in the way, unless `whole` is false.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Bytes {
+    pub node: NodeId,
+    pub start: i64,
+    pub end: i64,
+    /// Exactly these bytes; otherwise some of them.
+    pub whole: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Access {
+    pub length: Lin,
+    pub touch: Touch,
+    /// It moves a pointer, so the very cell must be found.
+    pub pointer: bool,
+}
+
+pub(super) type Located = SmallVec<[(Path, Bytes); 1]>;
+
+impl Machine<'_> {
+    pub(super) fn locate(&mut self, path: Path, place: Place, access: Access) -> Result<Located, Halt> {
+        let mut located = Located::new();
+        for mut path in self.focused(path, place.base)? {
+            let base = self.value(&mut path, place.base)?;
+            if let Some(record) = place.record {
+                path.retype(base, record);
+            }
+            let Some(pointer) = self.dereference(&mut path, base, place.offset, access.touch)? else { continue };
+            if !self.check_bounds(&mut path, pointer, access.length) {
+                continue;
+            }
+            for (mut path, bytes) in self.resolve(path, pointer, access)? {
+                self.track(&mut path, bytes, access.touch, place.record.map(|record| (record, place.offset)));
+                located.push((path, bytes));
+            }
+        }
+        Ok(located)
+    }
+
+    /// The pointer, if it leads to a live block.
+    fn dereference(&mut self, path: &mut Path, base: Value, offset: i64, touch: Touch) -> Result<Option<Pointer>, Halt> {
+        let Some(pointer) = base.pointer() else {
+            let null = matches!(base, Value::Int(address) if path.state.facts.range(address).within(Range::new(-NULL_PAGE, NULL_PAGE)));
+            self.junk(path, base, if null { Fault::NullDeref } else { Fault::JunkDeref });
+            return Ok(None);
+        };
+        self.require(path, pointer.node)?;
+        let header = &path.state.block(pointer.node).header;
+        let fault = match header.storage {
+            Storage::Freed => Some(Fault::UseAfterFree),
+            Storage::Expired => Some(Fault::UseAfterScope),
+            Storage::Literal if touch != Touch::Read => Some(Fault::WriteToLiteral),
+            _ => None,
+        };
+        if let Some(fault) = fault {
+            self.fault(path, fault, &[pointer.node]);
+            return Ok(None);
+        }
+        self.notes.assumed |= header.storage == Storage::Assumed;
+        if header.untested {
+            if header.storage == Storage::Heap && self.db.options().report_unchecked_alloc {
+                self.fault(path, Fault::UncheckedAlloc, &[pointer.node]);
+            }
+            path.state.block_mut(pointer.node).header.untested = false;
+        }
+        Ok(Some(Pointer { offset: path.state.facts.settled(pointer.offset).shifted(offset), ..pointer }))
+    }
+
+    /// A fault with a value that is no pointer. Untracked bits may well have been one.
+    pub(super) fn junk(&mut self, path: &mut Path, value: Value, fault: Fault) {
+        if !matches!(value, Value::Uninitialised) && fault != Fault::NullDeref {
+            self.log(path, Event::Guessed);
+            self.notes.below.partial = true;
+        }
+        self.fault(path, fault, &[]);
+    }
+
+    /// Whether the access may be inside its block.
+    fn check_bounds(&mut self, path: &mut Path, pointer: Pointer, length: Lin) -> bool {
+        let block = path.state.block(pointer.node);
+        let (size, start) = (block.size, pointer.offset);
+        if size == Lin::of(ENDLESS) {
+            self.notes.assumed |= start.unknown != 0;
+            return true;
+        }
+        let end = start.plus(length).unwrap_or_else(|| {
+            self.compute(path, crate::heap::Formula { op: BinaryOp::Add, left: start, right: length, ty: None })
+        });
+        for (low, high) in [(Lin::ZERO, start), (end, size)] {
+            let excess = path.state.facts.excess(low, high);
+            if excess <= 0 {
+                continue;
+            }
+            if self.exact.is_some() {
+                let mut outside = path.clone();
+                if self.assume(&mut outside, Comparison::Lt, high, low) {
+                    self.fault(&outside, Fault::OutOfBounds, &[pointer.node]);
+                }
+                if !self.assume(path, Comparison::Le, low, high) {
+                    return false;
+                }
+            } else if path.state.facts.excess(high, low) < 0 {
+                self.fault(path, Fault::OutOfBounds, &[]);
+                return false;
+            } else {
+                // A size that is not known at all places nothing.
+                let related = high.unknown == 0 || low.unknown != 0 && excess < path.state.facts.range(low).most - path.state.facts.range(high).least || low.unknown == high.unknown;
+                let placed = excess < PLACED && (related || high == start);
+                self.notes.assumed |= !placed;
+                self.fault(path, if placed { Fault::OutOfBounds } else { Fault::UnplacedIndex }, &[]);
+            }
+        }
+        true
+    }
+
+    fn resolve(&mut self, mut path: Path, pointer: Pointer, access: Access) -> Result<Located, Halt> {
+        let (node, offset) = (pointer.node, path.state.facts.settled(pointer.offset));
+        let length = path.state.facts.settled(access.length);
+        let block = path.state.block(node);
+        if let Some(table) = block.table_at(offset.constant().unwrap_or_else(|| path.probe(offset))) {
+            let (start, stride) = (block.tables[table].start, block.tables[table].stride);
+            if let Some((index, inner)) = path.split_offset(offset.shifted(-start), stride)
+                && length.constant().is_some_and(|length| inner.unknown != 0 || inner.add + length <= stride)
+            {
+                let mut located = Located::new();
+                for (state, element) in path.state.element(node, table, index)? {
+                    let path = Path { state, history: path.history.clone(), dropped: path.dropped };
+                    located.extend(self.resolve(path, Pointer { node: element, offset: inner, ..pointer }, access)?);
+                }
+                return Ok(located);
+            }
+        } else if let Some((start, length)) = offset.constant().zip(length.constant()) {
+            return Ok(smallvec![(path, Bytes { node, start, end: start.saturating_add(length), whole: true })]);
+        } else if offset.unknown != 0 && length.unknown == 0 && !block.header.storage.is_inert() {
+            let records = block.header.class.layout.filter(|layout| holds_pointers(*layout) && i64::from(offset.scale) % layout.size.max(1) as i64 == 0);
+            if self.exact.is_some() && (access.pointer || records.is_some() || path.state.facts.range(offset).most - path.state.facts.range(offset).least <= i128::from(offset.scale).abs()) {
+                return self.pin(path, pointer, access);
+            } else if self.exact.is_none() && (access.pointer || records.is_some()) && block.header.storage != Storage::Element {
+                let declared = path.array_around(node, offset).map(|(_, _, stride)| stride).filter(|&stride| stride != 0);
+                let stride = declared.or(records.map(|layout| layout.size as i64)).unwrap_or(length.add);
+                self.make_table(&mut path, pointer, stride, None, records)?;
+                if path.state.block(node).table_at(path.probe(offset)).is_some() {
+                    return self.resolve(path, pointer, access);
+                }
+            }
+        }
+        if access.pointer && !path.state.block(node).header.storage.is_inert() {
+            return Err(Halt::GiveUp(Obstacle::Imprecise("a pointer is kept at an offset that is not followed")));
+        }
+        let (range, limit) = (path.state.facts.range(offset), i128::from(ENDLESS));
+        let most = range.most + path.state.facts.range(length).most;
+        let (mut start, mut end) = (range.least.clamp(-limit, limit) as i64, most.clamp(-limit, limit) as i64);
+        if let Some((first, last, _)) = path.array_around(node, offset).filter(|_| start < 0 || i128::from(end) > PLACED || offset.unknown != 0) {
+            self.notes.assumed |= start < first || end > last;
+            (start, end) = (start.max(first), end.min(last));
+        }
+        let size = path.state.block(node).size;
+        let start = if size == Lin::of(ENDLESS) { start } else { start.max(0) };
+        Ok(smallvec![(path, Bytes { node, start, end: end.min(size.constant().unwrap_or(ENDLESS)), whole: false })])
+    }
+
+    /// The cases of an exact run in which a variable offset has one value.
+    fn pin(&mut self, path: Path, pointer: Pointer, access: Access) -> Result<Located, Halt> {
+        let (range, step) = (path.state.facts.range(pointer.offset), i128::from(pointer.offset.scale).abs());
+        let first = if range.least < 0 { range.least.rem_euclid(step).min(range.most) } else { range.least };
+        let count = (range.most - first) / step + 1;
+        let all = first == range.least && count <= INDEX_CASES as i128;
+        let mut located = Located::new();
+        for value in (0..if all { count } else { count.min(3) }).filter_map(|at| i64::try_from(first + at * step).ok()) {
+            let mut path = path.clone();
+            if self.assume(&mut path, Comparison::Eq, pointer.offset, Lin::of(value)) {
+                located.extend(self.resolve(path, Pointer { offset: Lin::of(value), ..pointer }, access)?);
+            }
+        }
+        self.exact.iter_mut().for_each(|exact| exact.pruned |= !all);
+        Ok(located)
+    }
+}
+
+impl Path {
+    /// An offset into a table as an index, and an offset into that element.
+    fn split_offset(&self, offset: Lin, stride: i64) -> Option<(Lin, Lin)> {
+        if let Some((index, inner)) = offset.divided(stride) {
+            return Some((index, Lin::of(inner)));
+        }
+        // As in `rows[i].cells[j]`.
+        let (sum, _) = self.state.facts.formulas.iter().find(|(formula, unknown)| *unknown == offset.unknown && formula.op == BinaryOp::Add && formula.ty.is_none())?;
+        let (index, rest) = sum.left.shifted(offset.add).divided(stride).filter(|_| offset.scale == 1)?;
+        let inner = sum.right.shifted(rest);
+        self.state.facts.range(inner).within(Range::new(0, (stride - 1).into())).then_some((index, inner))
+    }
+}

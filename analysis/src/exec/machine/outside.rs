@@ -1,0 +1,112 @@
+//! Who is called, and calls of code that cannot be seen.
+
+use std::sync::Arc;
+
+use smallvec::smallvec;
+
+use super::{Machine, Paths};
+use crate::exec::libc::{self, Model};
+use crate::exec::{Event, Fault, Halt, Obstacle, Path, Source};
+use crate::heap::{Storage, Value};
+use crate::ir::{self, Function, LocalId, Operand, Scalar, Symbol};
+use crate::prepass;
+
+#[derive(Clone)]
+pub(crate) enum Callee {
+    Defined(Arc<Function>),
+    Modelled(Symbol, Model),
+    /// A function that the project's caller supplied.
+    Callback,
+    Opaque(Obstacle),
+}
+
+impl Machine<'_> {
+    /// The functions that a call may reach.
+    pub fn callees(&mut self, path: &mut Path, callee: Operand) -> Result<Vec<Callee>, Halt> {
+        let outline = prepass::outline(self.db, self.function.symbol);
+        let targets = outline.targets.iter().find(|(register, _)| callee == Operand::Local(LocalId(*register)));
+        let foreseen = targets.map_or(&[][..], |(_, targets)| targets);
+        Ok(match self.value(path, callee)? {
+            Value::Function(symbol) => match self.callee(symbol) {
+                // The call graph lacks this edge, so following it might never end.
+                Callee::Defined(_) if callee.local().is_some() && !foreseen.contains(&symbol) && self.exact.is_none() => {
+                    vec![Callee::Opaque(Obstacle::Imprecise("a function pointer passes through memory that is not followed"))]
+                }
+                callee => vec![callee],
+            },
+            Value::Lazy(_) if foreseen.is_empty() => vec![Callee::Callback],
+            Value::Lazy(_) => {
+                self.notes.assumed = true;
+                foreseen.iter().map(|&symbol| self.callee(symbol)).collect()
+            }
+            value @ (Value::NULL | Value::Uninitialised) => {
+                self.junk(path, value, if value == Value::NULL { Fault::NullDeref } else { Fault::JunkDeref });
+                Vec::new()
+            }
+            _ => vec![Callee::Opaque(Obstacle::External(None))],
+        })
+    }
+
+    fn callee(&self, symbol: Symbol) -> Callee {
+        match ir::function(self.db, symbol) {
+            Some(Ok(function)) => Callee::Defined(function),
+            Some(Err(_)) => Callee::Opaque(Obstacle::Unreadable(symbol)),
+            None => libc::model_of(self.db, symbol).map_or(Callee::Opaque(Obstacle::External(Some(symbol))), |model| Callee::Modelled(symbol, model)),
+        }
+    }
+
+    /// Any callee but a defined one.
+    pub fn call_outside(&mut self, mut path: Path, callee: &Callee, to: Option<LocalId>, args: &[Operand]) -> Result<Paths, Halt> {
+        let values = args.iter().map(|&arg| self.value(&mut path, arg)).collect::<Result<Vec<_>, _>>()?;
+        let result = to.and_then(|to| self.function.scalar(Operand::Local(to)));
+        let returns_pointer = matches!(result, Some(Scalar::Pointer { .. } | Scalar::FunctionPointer { .. }));
+        let reaches = |value: &Value, test: &dyn Fn(Storage) -> bool| match value.node() {
+            Some(node) => path.state.node(node).block().is_none_or(|block| test(block.header.storage)),
+            None => matches!(value, Value::Weak { .. } | Value::Function(_)),
+        };
+        let mut source = Source::Call;
+        match *callee {
+            Callee::Modelled(symbol, ref model) => return self.call_library(path, symbol, model, to, args),
+            // What a caller's function does with the caller's own data is the caller's affair.
+            Callee::Callback if !values.iter().any(|value| reaches(value, &|storage| !matches!(storage, Storage::Assumed | Storage::Literal))) => {
+                self.notes.assumed = true;
+                self.hidden("a callback");
+                source = Source::Caller;
+            }
+            Callee::Opaque(Obstacle::External(Some(_))) if !returns_pointer && !values.iter().any(|value| reaches(value, &|storage| !matches!(storage, Storage::Literal | Storage::Library))) => {
+                self.hidden("a function without a body");
+            }
+            Callee::Opaque(obstacle) => {
+                self.escape(&mut path, &values, obstacle);
+                if !matches!(obstacle, Obstacle::External(Some(_))) {
+                    self.escape_globals(&mut path);
+                }
+            }
+            Callee::Callback => self.escape(&mut path, &values, Obstacle::External(None)),
+            Callee::Defined(_) => unreachable!("the driver runs defined functions"),
+        }
+        self.unknown_result(&mut path, to, source);
+        Ok(smallvec![path])
+    }
+
+    pub fn unknown_result(&mut self, path: &mut Path, to: Option<LocalId>, source: Source) {
+        if let Some((to, scalar)) = to.and_then(|to| Some((to, self.function.scalar(Operand::Local(to))?))) {
+            let value = self.arbitrary(path, scalar, self.function.local(to).pointee, source);
+            self.assign(path, to, value);
+        }
+    }
+
+    fn escape_globals(&mut self, path: &mut Path) {
+        self.log(path, Event::Guessed);
+        let globals: Vec<Value> = path.state.globals.iter().map(|(_, address)| *address).collect();
+        path.state.escape(&globals);
+    }
+
+    pub fn escape(&mut self, path: &mut Path, roots: &[Value], obstacle: Obstacle) {
+        self.gap(obstacle);
+        self.exact.iter_mut().for_each(|exact| exact.pruned = true);
+        self.log(path, Event::Escaped);
+        path.state.escape(roots);
+        path.dropped = true;
+    }
+}

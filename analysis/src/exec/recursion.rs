@@ -1,0 +1,251 @@
+//! One query's worth of abstract running. A recursive component is solved here, with a table of
+//! its own that is gone through until no entry or exit grows.
+
+use std::sync::Arc;
+
+use super::fixpoint::{Region, Run};
+use super::machine::{Mode, Notes, add_new};
+use super::summary::{self, Analysis, Entry, Outcome, Standing};
+use super::{Budget, Gap, Halt, Obstacle, Path, code};
+use crate::db::Db;
+use crate::heap::{Abstraction, Class, Edge, Joining, Merging, Precision, Spot, State, StateSet, Value};
+use crate::ir::{BlockId, Point, Symbol};
+use crate::prepass;
+
+const MOST_ROWS: usize = 200;
+
+struct Row {
+    entry: Arc<Entry>,
+    exits: StateSet,
+    needs: Option<usize>,
+    notes: Notes,
+    /// The round in which it was last run.
+    round: u32,
+    /// Its exits were read in this round before they were complete.
+    provisional: bool,
+}
+
+/// Collects the states that reach some points of one function.
+pub(super) struct Watch {
+    pub function: Symbol,
+    pub points: Vec<Point>,
+    pub seen: Vec<(Point, State)>,
+}
+
+pub(crate) struct Solver<'db> {
+    pub(super) db: &'db dyn Db,
+    pub(super) component: Option<Symbol>,
+    pub(super) walked: &'db [Edge],
+    watch: Option<Watch>,
+    budget: u64,
+    spent: u64,
+    rows: Vec<Row>,
+    round: u32,
+    /// Something that a row has read has grown since.
+    stale: bool,
+    callees: Vec<Arc<Entry>>,
+    counted: rustc_hash::FxHashSet<Arc<Entry>>,
+    /// Where it gave up.
+    last: Option<Spot>,
+}
+
+#[salsa::tracked(returns(deref))]
+pub(crate) fn walked_edges(db: &dyn Db) -> Vec<Edge> {
+    let mut edges = prepass::walked_fields(db).iter().map(|&(layout, field, _)| Class::of(layout).edge(field)).collect();
+    prepass::sort(&mut edges);
+    edges
+}
+
+impl<'db> Solver<'db> {
+    pub fn new(db: &'db dyn Db, function: Symbol, mode: Mode) -> Self {
+        Self {
+            db,
+            component: prepass::outline(db, function).component,
+            walked: walked_edges(db),
+            watch: None,
+            budget: Budget::Abstract.steps(db, mode.library),
+            spent: 0,
+            rows: Vec::new(),
+            round: 0,
+            stale: false,
+            callees: Vec::new(),
+            counted: rustc_hash::FxHashSet::default(),
+            last: None,
+        }
+    }
+
+    pub(super) fn spend(&mut self, steps: u64) -> Result<(), Halt> {
+        self.spent += steps;
+        if self.spent > self.budget { Err(Halt::GiveUp(Obstacle::Budget)) } else { Ok(()) }
+    }
+
+    pub(super) fn observe(&mut self, function: Symbol, point: Point, paths: &[Path]) {
+        if let Some(watch) = self.watch.as_mut().filter(|watch| watch.function == function && watch.points.contains(&point)) {
+            watch.seen.extend(paths.iter().map(|path| (point, path.state.clone())));
+        }
+    }
+
+    pub fn solve(&mut self, entry: &Arc<Entry>) -> Analysis {
+        self.rows.push(Row::new(Arc::clone(entry)));
+        let halt = loop {
+            (self.round, self.stale) = (self.round + 1, false);
+            self.callees.clear();
+            self.watch.iter_mut().for_each(|watch| watch.seen.clear());
+            match self.evaluate(0) {
+                Ok(()) if self.stale && self.rows[0].needs.is_none() => {}
+                result => break result.err(),
+            }
+        };
+        let mut notes = Notes::default();
+        let mut functions = Vec::new();
+        for row in self.rows.iter().filter(|row| row.round == self.round && row.needs.is_none()) {
+            notes.absorb(&row.notes);
+            add_new(&mut functions, row.entry.function);
+        }
+        if let Some((Halt::GiveUp(obstacle), spot)) = halt.zip(self.last) {
+            notes.gaps.push(Gap { obstacle, spot });
+        }
+        let root = self.rows.swap_remove(0);
+        let outcome = Outcome {
+            exits: if halt.is_some() { Vec::new() } else { root.exits.into_states() },
+            needs: root.needs,
+            failed: halt.is_some(),
+            verdict: Standing::of(&notes),
+            conflicts: notes.conflicts,
+            effects: notes.effects,
+            cost: if self.spent < 1024 { 0 } else { 1 << self.spent.ilog2() },
+        };
+        let mut seen = rustc_hash::FxHashSet::default();
+        let callees = std::mem::take(&mut self.callees).into_iter().filter(|callee| seen.insert(Arc::clone(callee))).collect();
+        Analysis { outcome: Arc::new(outcome), functions, suspicions: notes.suspicions, callees }
+    }
+
+    /// Runs the blocks of a region from `states`, marking accesses. Calls become queries of their own.
+    pub fn track(mut self, function: Symbol, mode: Mode, region: &Region, states: Vec<State>) -> Notes {
+        let (code, flow) = code(self.db, function).expect("it was analysed");
+        let mut notes = Notes::default();
+        self.component = None;
+        let point = Point { block: region.blocks.start, index: 0 };
+        let mut run = Run { solver: &mut self, function: &code, flow, mode, notes: &mut notes, point, region: Some(region) };
+        if let Err(halt) = run.from(point.block, states) {
+            let obstacle = if let Halt::GiveUp(obstacle) = halt { obstacle } else { Obstacle::Imprecise("it reaches into the heap of a pending call") };
+            let spot = Spot { function, point: run.point };
+            notes.gaps.push(Gap { obstacle, spot });
+        }
+        notes
+    }
+
+    fn evaluate(&mut self, row: usize) -> Result<(), Halt> {
+        (self.rows[row].round, self.rows[row].provisional) = (self.round, false);
+        let entry = Arc::clone(&self.rows[row].entry);
+        let (function, flow) = code(self.db, entry.function).expect("only functions with a body are entered");
+        let mut state = entry.state.clone();
+        state.variables.resize(function.frame_size(), Value::Uninitialised);
+        let (mut notes, point) = (Notes::default(), Point { block: BlockId(0), index: 0 });
+        let mut run = Run { solver: self, function: &function, flow, mode: entry.mode, notes: &mut notes, point, region: None };
+        let exits = run.from(point.block, vec![state]);
+        let spot = Spot { function: entry.function, point: run.point };
+        self.rows[row].notes = notes;
+        match exits.and_then(|exits| self.add_exits(row, exits)) {
+            Err(Halt::Need(cutpoint)) => {
+                self.rows[row].needs = Some(cutpoint);
+                self.stale |= self.rows[row].provisional;
+                Ok(())
+            }
+            result => result.inspect_err(|_| _ = self.last.get_or_insert(spot)),
+        }
+    }
+
+    fn add_exits(&mut self, row: usize, exits: Vec<State>) -> Result<(), Halt> {
+        let mode = self.rows[row].entry.mode;
+        let abstraction = Abstraction { precision: mode.precision, walked: self.walked };
+        let read = self.rows[row].provisional;
+        let how = Merging { abstraction, fold: true, thresholds: read.then_some(&[]) };
+        for mut exit in exits {
+            exit.collect();
+            let grew = self.rows[row].exits.insert(exit, how)?;
+            self.stale |= grew && read;
+            let cost = std::mem::take(&mut self.rows[row].exits.cost);
+            self.spend(cost)?;
+        }
+        Ok(())
+    }
+
+    /// What a call comes to; its standing goes into the caller's notes.
+    pub(super) fn outcome(&mut self, entry: Arc<Entry>, recursive: bool, notes: &mut Notes) -> Result<Arc<Outcome>, Halt> {
+        if recursive {
+            let row = self.row_for(entry)?;
+            if self.rows[row].round == self.round {
+                self.rows[row].provisional = true;
+            } else if self.rows[row].needs.is_none() {
+                self.evaluate(row)?;
+            }
+            let row = &self.rows[row];
+            return Ok(Arc::new(Outcome { exits: row.exits.iter().cloned().collect(), needs: row.needs, ..Outcome::default() }));
+        }
+        let outcome = Arc::clone(summary::outcome(self.db, &entry));
+        if outcome.needs.is_none() {
+            notes.below = notes.below.and(outcome.verdict);
+            outcome.conflicts.iter().for_each(|conflict| add_new(&mut notes.conflicts, *conflict));
+            outcome.effects.iter().for_each(|effect| add_new(&mut notes.effects, *effect));
+            self.callees.push(Arc::clone(&entry));
+        }
+        if self.counted.insert(entry) {
+            self.spend(outcome.cost)?;
+        }
+        Ok(outcome)
+    }
+
+    /// The row that covers an entry, widened or added if need be. The first row stays exact.
+    fn row_for(&mut self, entry: Arc<Entry>) -> Result<usize, Halt> {
+        let how = Joining { precision: entry.mode.precision, thresholds: Some(&[]) };
+        let mut candidates = Vec::new();
+        for (at, row) in self.rows.iter().enumerate().filter(|(_, row)| (row.entry.function, row.entry.mode) == (entry.function, entry.mode)) {
+            self.spent += 1;
+            match row.entry.state.join(&entry.state, how).filter(|(_, differences)| differences.presence == 0) {
+                Some((_, differences)) if !differences.grew[0] => return Ok(at),
+                Some((joined, differences)) if at > 0 => candidates.push((differences.flags, at, joined)),
+                _ => continue,
+            }
+            self.spent += entry.state.weight();
+        }
+        let room = if entry.mode.precision == Precision::Fine { 4 } else { 1 };
+        let crowded = candidates.len() >= room;
+        if let Some((_, at, mut joined)) = candidates.into_iter().filter(|(flags, ..)| crowded || *flags == 0).min_by_key(|(flags, ..)| *flags) {
+            joined.canonicalise();
+            self.rows[at].entry = Entry::new(entry.function, joined, entry.mode);
+            self.stale |= self.rows[at].round == self.round;
+            return Ok(at);
+        }
+        if self.rows.len() >= MOST_ROWS {
+            return Err(Halt::GiveUp(Obstacle::Imprecise("a recursion is entered with too many different heaps")));
+        }
+        self.rows.push(Row::new(entry));
+        Ok(self.rows.len() - 1)
+    }
+}
+
+/// The states that reach some points of `function` in one context, found by running it again.
+pub(crate) fn replay(db: &dyn Db, entry: &Arc<Entry>, function: Symbol, points: &[Point]) -> Vec<(Point, State)> {
+    let mut solver = Solver::new(db, entry.function, entry.mode);
+    solver.watch = Some(Watch { function, points: points.to_vec(), seen: Vec::new() });
+    solver.solve(entry);
+    solver.watch.map(|watch| watch.seen).unwrap_or_default()
+}
+
+impl Row {
+    fn new(entry: Arc<Entry>) -> Self {
+        Self { entry, exits: StateSet::default(), needs: None, notes: Notes::default(), round: 0, provisional: false }
+    }
+}
+
+impl Notes {
+    pub fn absorb(&mut self, other: &Self) {
+        other.suspicions.iter().for_each(|item| add_new(&mut self.suspicions, *item));
+        other.gaps.iter().for_each(|item| add_new(&mut self.gaps, *item));
+        other.conflicts.iter().for_each(|item| add_new(&mut self.conflicts, *item));
+        other.effects.iter().for_each(|item| add_new(&mut self.effects, *item));
+        self.assumed |= other.assumed;
+        self.below = self.below.and(other.below);
+    }
+}

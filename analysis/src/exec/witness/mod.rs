@@ -1,0 +1,140 @@
+//! The search for paths that really fault: all short paths first, then long ones at random.
+//! If the paths run out, the search has proved that there is no other fault.
+
+mod solve;
+mod story;
+mod thread;
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
+pub(crate) use story::{Happening, Step, Witness};
+use thread::{Runner, Thread};
+
+use super::machine::{Exact, Mode, Notes};
+use super::{Fault, Suspicion};
+use crate::db::Db;
+use crate::heap::Spot;
+use crate::ir::Symbol;
+
+/// How many paths to one fault are tried for inputs.
+const MOST_ATTEMPTS: u32 = 24;
+const MOST_WITNESSES: usize = 16;
+
+pub(crate) struct Search<'db> {
+    runner: Runner<'db>,
+    start: Option<Thread<'db>>,
+    /// The threads of the systematic search, fewest forks first.
+    queue: VecDeque<Thread<'db>>,
+    random: fastrand::Rng,
+    walks: u32,
+    /// The ways of forks that some walk has taken.
+    taken: rustc_hash::FxHashSet<(Spot, usize)>,
+    attempts: FxHashMap<Suspicion, u32>,
+    /// A fault was reached that could not be confirmed.
+    unconfirmed: bool,
+    pub witnesses: Vec<Witness>,
+}
+
+impl<'db> Search<'db> {
+    pub fn new(db: &'db dyn Db, root: Symbol, globals: &[Symbol], mode: Mode, snapshots: bool) -> Self {
+        let exact = Exact { snapshots, ..Exact::default() };
+        let mut runner = Runner { db, mode, notes: Notes::default(), exact, steps: 0, reached: Vec::new(), stacks: Vec::new() };
+        let start = runner.start(root, globals);
+        Self {
+            runner,
+            queue: start.iter().cloned().collect(),
+            start,
+            random: fastrand::Rng::with_seed(1),
+            walks: 0,
+            taken: rustc_hash::FxHashSet::default(),
+            attempts: FxHashMap::default(),
+            unconfirmed: false,
+            witnesses: Vec::new(),
+        }
+    }
+
+    /// If every path has been run to its end: whether that rests on an assumption, and the functions on them.
+    pub fn exhausted(&self) -> Option<(bool, &[Symbol])> {
+        let complete = self.queue.is_empty() && !self.runner.exact.pruned && !self.unconfirmed && self.runner.notes.gaps.is_empty();
+        complete.then_some((self.runner.notes.assumed, &self.runner.reached))
+    }
+
+    /// Goes on for `steps` more, or until each of `targets` is confirmed. After a first find, it
+    /// looks for others only briefly: they are mostly its consequences.
+    pub fn run(&mut self, steps: u64, targets: &[Suspicion]) {
+        let begin = self.runner.steps;
+        let mut limit = begin + steps;
+        let mut systematic = 0;
+        while self.runner.steps < limit && !self.queue.is_empty() && self.witnesses.len() < MOST_WITNESSES {
+            let before = self.runner.steps;
+            if 2 * systematic <= before - begin + steps / 4 {
+                let thread = self.queue.pop_front().expect("it is not empty");
+                let (_, next) = self.runner.advance(thread, limit.min(before + 2000));
+                self.queue.extend(next);
+                systematic += self.runner.steps - before;
+                self.judge();
+            } else {
+                self.walk(limit);
+            }
+            let found = |target: &Suspicion| self.witnesses.iter().any(|witness| witness.confirms(*target));
+            if !targets.is_empty() && targets.iter().all(found) {
+                return;
+            } else if self.witnesses.iter().any(|witness| witness.suspicion.fault.blocks_proof()) {
+                limit = limit.min(self.runner.steps + steps / 8);
+            }
+        }
+    }
+
+    /// One path from the start. It leans one way at each fork, so that loops run long or end at once,
+    /// and it prefers ways that no walk has taken.
+    fn walk(&mut self, limit: u64) {
+        self.walks += 1;
+        let limit = limit.min(self.runner.steps + (400 << self.walks.trailing_zeros().min(7)));
+        let mut leanings: FxHashMap<Spot, (usize, f32)> = FxHashMap::default();
+        let mut thread = self.start.clone();
+        while let Some(current) = thread.take().filter(|_| self.runner.steps < limit) {
+            let (spot, mut next) = self.runner.advance(current, limit);
+            self.judge();
+            if next.is_empty() {
+                return;
+            }
+            let random = &mut self.random;
+            let (way, strength) = *leanings.entry(spot).or_insert_with(|| (random.usize(..8), [0.0, 0.0, 0.5, 0.7, 0.85, 0.95, 0.99][random.usize(..7)]));
+            let untaken = (0..next.len()).find(|&way| !self.taken.contains(&(spot, way)));
+            let way = untaken.unwrap_or_else(|| if random.f32() < strength { way % next.len() } else { random.usize(..next.len()) });
+            self.taken.insert((spot, way));
+            thread = Some(next.swap_remove(way));
+        }
+    }
+
+    fn judge(&mut self) {
+        let stacks = std::mem::take(&mut self.runner.stacks);
+        for (faulted, stack) in std::mem::take(&mut self.runner.exact.faulted).into_iter().zip(stacks) {
+            let attempts = self.attempts.entry(faulted.suspicion).or_default();
+            if *attempts >= MOST_ATTEMPTS && !attempts.is_power_of_two() || *attempts == u32::MAX {
+                *attempts = attempts.saturating_add(1);
+                continue;
+            }
+            *attempts += 1;
+            self.runner.steps += faulted.path.history.newest_first().count() as u64 / 8;
+            match story::tell(&faulted, stack, self.runner.exact.snapshots) {
+                Some(witness) => {
+                    *attempts = u32::MAX;
+                    let known = self.witnesses.iter().any(|known| known.suspicion == witness.suspicion);
+                    self.witnesses.extend((!known).then_some(witness));
+                }
+                None => self.unconfirmed |= faulted.suspicion.fault.blocks_proof(),
+            }
+        }
+    }
+}
+
+impl Witness {
+    pub fn confirms(&self, target: Suspicion) -> bool {
+        match (self.suspicion.fault, target.fault) {
+            (Fault::Cycle, Fault::Cycle) => true,
+            _ => self.suspicion.spot == target.spot,
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! One path through the program, run without folding.
+
+use std::sync::Arc;
+
+use crate::db::Db;
+use crate::exec::machine::{Callee, Exact, Machine, Mode, Notes};
+use crate::exec::{Event, Halt, Obstacle, Path, code};
+use crate::heap::{Spot, Value};
+use crate::ir::{BlockId, Function, Instr, Point, Symbol, Terminator};
+use crate::prepass::{Flow, Stop};
+
+const DEEPEST_STACK: usize = 2000;
+
+#[derive(Clone)]
+struct Activation<'db> {
+    function: Arc<Function>,
+    flow: &'db Flow,
+    base: usize,
+    point: Point,
+    /// How often the head of the latest walk has been passed since the walk began.
+    laps: (BlockId, usize),
+}
+
+#[derive(Clone)]
+pub(super) struct Thread<'db> {
+    path: Path,
+    stack: Vec<Activation<'db>>,
+}
+
+/// What the threads of one search share.
+pub(super) struct Runner<'db> {
+    pub db: &'db dyn Db,
+    pub mode: Mode,
+    pub notes: Notes,
+    pub exact: Exact,
+    pub steps: u64,
+    pub reached: Vec<Symbol>,
+    /// The calls that were pending at each of `exact.faulted`, outermost first.
+    pub stacks: Vec<Vec<Spot>>,
+}
+
+impl<'db> Thread<'db> {
+    pub fn spot(&self) -> Spot {
+        let top = self.stack.last().expect("a thread that has ended is dropped");
+        Spot { function: top.function.symbol, point: top.point }
+    }
+
+    fn top(&mut self) -> &mut Activation<'db> {
+        self.stack.last_mut().expect("a thread that has ended is dropped")
+    }
+}
+
+impl<'db> Runner<'db> {
+    fn machine<'a>(&'a mut self, top: &'a Activation) -> Machine<'a> {
+        let Activation { ref function, flow, base, point, .. } = *top;
+        Machine { db: self.db, function, flow, base, point, mode: self.mode, age: 0, notes: &mut self.notes, exact: Some(&mut self.exact) }
+    }
+
+    pub fn start(&mut self, root: Symbol, globals: &[Symbol]) -> Option<Thread<'db>> {
+        let (function, flow) = code(self.db, root)?;
+        let top = Activation { function, flow, base: 0, point: Point { block: BlockId(0), index: 0 }, laps: (BlockId(0), 0) };
+        let mut path = self.machine(&top).start(globals);
+        path.state.variables.resize(top.function.frame_size(), Value::Uninitialised);
+        self.reached.push(root);
+        Some(Thread { path, stack: vec![top] })
+    }
+
+    /// Runs until the thread forks or ends, or `limit` steps have been taken in all. Gives the place
+    /// of the fork and the threads that go on.
+    pub fn advance(&mut self, mut thread: Thread<'db>, limit: u64) -> (Spot, Vec<Thread<'db>>) {
+        self.db.unwind_if_revision_cancelled();
+        let mut next = Vec::new();
+        loop {
+            let spot = thread.spot();
+            self.steps += 1;
+            let calls = || thread.stack[..thread.stack.len() - 1].iter().map(|pending| Spot { function: pending.function.symbol, point: pending.point }).collect();
+            let weight = (thread.path.state.capacity() + thread.path.state.facts.count() as usize + thread.path.state.variables.len() / 4) as u64;
+            let top = thread.stack[thread.stack.len() - 1].clone();
+            let path = std::mem::take(&mut thread.path);
+            let moves = self.step(path, &top, &thread.stack);
+            self.stacks.resize_with(self.exact.faulted.len(), calls);
+            let mut moves = moves.unwrap_or_else(|_| {
+                self.exact.pruned = true;
+                Vec::new()
+            });
+            self.steps += weight / 64;
+            let last = moves.pop();
+            for (path, step) in moves {
+                self.steps += 1 + weight / 8;
+                next.extend(self.apply(Thread { path, stack: thread.stack.clone() }, step));
+            }
+            next.extend(last.and_then(|(path, step)| self.apply(Thread { path, stack: thread.stack }, step)));
+            if next.len() != 1 || self.steps >= limit {
+                return (spot, next);
+            }
+            thread = next.swap_remove(0);
+        }
+    }
+
+    fn step(&mut self, mut path: Path, top: &Activation, stack: &[Activation]) -> Result<Vec<(Path, Move)>, Halt> {
+        let mut machine = self.machine(top);
+        if top.point.index == 0 {
+            for walk in top.flow.walks.iter().filter(|walk| walk.head.unwrap_or(BlockId(0)) == top.point.block) {
+                // A walk that may stop at what it finds is stuck only once it has gone all the way round.
+                let laps = if walk.head.is_some() { top.laps.1 } else { stack.len() };
+                let due = if walk.stop == Stop::Null { laps == 1 } else { laps > path.state.capacity() && laps % 8 == 0 };
+                if due && machine.meets_cycle(&path, walk) {
+                    return Ok(Vec::new());
+                }
+            }
+        }
+        let onward = |paths: crate::exec::machine::Paths| paths.into_iter().map(|path| (path, Move::Next));
+        Ok(match top.function.instr(top.point) {
+            Some(Instr::Call { to, callee, args }) => {
+                let mut moves = Vec::new();
+                for callee in machine.callees(&mut path, *callee)? {
+                    let mut path = path.clone();
+                    match callee {
+                        Callee::Defined(_) if stack.len() >= DEEPEST_STACK => return Err(Halt::GiveUp(Obstacle::Budget)),
+                        Callee::Defined(function) => {
+                            let args = machine.arguments(&mut path, &function, args)?;
+                            machine.log(&mut path, Event::Called(function.symbol));
+                            moves.push((path, Move::Call(function.symbol, args)));
+                        }
+                        _ => moves.extend(onward(machine.call_outside(path, &callee, *to, args)?)),
+                    }
+                }
+                moves
+            }
+            Some(instr) => onward(machine.step(path, instr)?).collect(),
+            None => match top.function.block(top.point.block).end {
+                Terminator::Jump(next) => vec![(path, Move::Jump(next))],
+                Terminator::Branch { test, left, right, then, otherwise } => {
+                    let answers = machine.branch(path, test, [left, right])?.into_iter();
+                    answers.map(|(path, answer)| (path, Move::Jump(if answer { then } else { otherwise }))).collect()
+                }
+                Terminator::Return(result) => {
+                    machine.finish(&mut path, result)?;
+                    if stack.len() == 1 {
+                        machine.check_left_cycles(&path);
+                        return Ok(Vec::new());
+                    }
+                    path.history.push(machine.spot(), Event::Returned);
+                    vec![(path, Move::Return)]
+                }
+                Terminator::Unreachable => Vec::new(),
+            },
+        })
+    }
+
+    fn apply(&mut self, mut thread: Thread<'db>, step: Move) -> Option<Thread<'db>> {
+        let result = match step {
+            Move::Call(symbol, args) => {
+                let (function, flow) = code(self.db, symbol)?;
+                let variables = &mut thread.path.state.variables;
+                let base = variables.len();
+                variables.extend(args);
+                variables.resize(base + function.frame_size(), Value::Uninitialised);
+                crate::exec::machine::add_new(&mut self.reached, symbol);
+                thread.stack.push(Activation { function, flow, base, point: Point { block: BlockId(0), index: 0 }, laps: (BlockId(0), 0) });
+                return Some(thread);
+            }
+            Move::Return => thread.stack.pop().and(thread.path.state.variables.pop()),
+            Move::Next | Move::Jump(_) => None,
+        };
+        let Thread { path, stack } = &mut thread;
+        let (top, pending) = stack.split_last()?;
+        let mut machine = self.machine(top);
+        if let Move::Jump(next) = step {
+            machine.cross(path, next);
+        } else {
+            match (result, top.function.instr(top.point).and_then(Instr::defined)) {
+                (Some(result), Some(to)) => machine.assign(path, to, result),
+                (result, _) => path.dropped |= result.is_some_and(Value::is_address),
+            }
+            machine.settle(path, top.flow.dying(top.point).iter().copied());
+        }
+        let calls = || pending.iter().map(|pending| Spot { function: pending.function.symbol, point: pending.point }).collect();
+        self.stacks.resize_with(self.exact.faulted.len(), calls);
+        let top = thread.top();
+        match step {
+            Move::Jump(block) => {
+                if top.flow.walks.iter().any(|walk| walk.head == Some(block)) {
+                    let again = block <= top.point.block;
+                    top.laps = (block, if !again { 1 } else if top.laps.0 == block { top.laps.1 + 1 } else { 2 });
+                }
+                top.point = Point { block, index: 0 };
+            }
+            _ => top.point.index += 1,
+        }
+        Some(thread)
+    }
+}
+
+enum Move {
+    Next,
+    Jump(BlockId),
+    Call(Symbol, Vec<Value>),
+    Return,
+}

@@ -1,0 +1,109 @@
+//! Which runs speak for a function: the programs that reach it, and the function taken alone.
+
+use rustc_hash::FxHashMap;
+use std::sync::Arc;
+
+use crate::db::Db;
+use crate::exec::{self, Entry, Examination, Root, Standing};
+use crate::ir::{self, Symbol};
+use crate::prepass::{self, Key};
+
+/// How a function fares under one entry point.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Visits {
+    pub standing: Standing,
+    /// The contexts whose runs include it.
+    pub entries: Vec<Arc<Entry>>,
+    /// No call of it can have gone unseen.
+    pub complete: bool,
+}
+
+#[salsa::tracked(returns(deref))]
+fn mains(db: &dyn Db) -> Vec<Symbol> {
+    ir::project_functions(db).iter().copied().filter(|function| *function.name == "main").collect()
+}
+
+/// The `main`s from which a function may be called.
+pub(super) fn mains_of(db: &dyn Db, function: Symbol) -> Vec<Symbol> {
+    mains(db).iter().copied().filter(|&main| reached_from(db, Key::new(db, main)).contains(&function)).collect()
+}
+
+#[salsa::tracked]
+fn reached_from<'db>(db: &'db dyn Db, main: Key<'db>) -> rustc_hash::FxHashSet<Symbol> {
+    prepass::reachable(db, main.symbol(db))
+}
+
+pub(super) fn visits(db: &dyn Db, root: Root, function: Symbol) -> Option<&Visits> {
+    #[salsa::tracked]
+    fn all_visits<'db>(db: &'db dyn Db, key: Key<'db>, library: bool) -> FxHashMap<Symbol, Visits> {
+        let mut visits: FxHashMap<Symbol, Visits> = FxHashMap::default();
+        let Some(examination) = exec::examine(db, Root { function: key.symbol(db), library }) else { return visits };
+        let complete = !examination.standing.partial;
+        for (entry, analysis) in exec::contexts(db, &examination.entry, |_| true) {
+            for &function in &analysis.functions {
+                let visits = visits.entry(function).or_insert_with(|| Visits { complete, ..Visits::default() });
+                visits.standing = visits.standing.and(analysis.outcome.verdict);
+                visits.entries.push(Arc::clone(entry));
+            }
+        }
+        if let Some(reached) = &examination.exhausted {
+            let standing = Standing { assumed: examination.standing.assumed, ..Standing::default() };
+            visits.values_mut().for_each(|visits| visits.standing = standing);
+            reached.iter().for_each(|&function| _ = visits.entry(function).or_insert(Visits { standing, entries: Vec::new(), complete }));
+        }
+        visits
+    }
+    all_visits(db, Key::new(db, root.function), root.library).get(&function)
+}
+
+/// The runs that speak for one function.
+pub(super) struct Evidence<'db> {
+    /// From each `main` that calls it.
+    pub programs: Vec<(Root, &'db Visits)>,
+    /// From the made-up clients of a library that call it.
+    pub clients: Vec<(Root, &'db Visits)>,
+    /// Every call that it can get is among `programs`.
+    pub closed: bool,
+    pub function: Symbol,
+}
+
+impl<'db> Evidence<'db> {
+    pub fn of(db: &'db dyn Db, function: Symbol) -> Self {
+        let seen = |root: Root| Some((root, visits(db, root, function)?));
+        let mains = mains_of(db, function);
+        let programs: Vec<_> = mains.iter().filter_map(|&main| seen(Root { function: main, library: false })).collect();
+        let file = |function: Symbol| ir::function_places(db, function).map(|places| places.name.path.clone());
+        let private = || ir::function(db, function).and_then(Result::ok).is_some_and(|function| !function.exported);
+        let beside_main = || mains.iter().any(|&main| main == function || file(main) == file(function));
+        let in_header = || file(function).is_some_and(|path| !db.project().units(db).iter().any(|unit| *unit.path(db) == path));
+        let complete = !programs.is_empty() && programs.iter().all(|(_, visits)| visits.complete);
+        let closed = mains.contains(&function) || complete && (beside_main() || in_header() || private() && Self::callers_closed(db, function, &mains));
+        let clients = if closed { Vec::new() } else { exec::clients_of(db, function).into_iter().filter_map(seen).collect() };
+        Self { programs, clients, closed, function }
+    }
+
+    fn callers_closed(db: &dyn Db, function: Symbol, mains: &[Symbol]) -> bool {
+        prepass::callers(db, function).iter().all(|&caller| mains.contains(&caller))
+    }
+
+    pub fn alone(&self, db: &'db dyn Db) -> Option<&'db Examination> {
+        exec::examine(db, Root { function: self.function, library: true }).filter(|_| !self.closed)
+    }
+
+    /// The contexts that hover and loop verdicts are drawn from, and whether they rest on an assumption.
+    pub fn contexts(&self, db: &'db dyn Db) -> (Vec<Arc<Entry>>, bool) {
+        let entries = |runs: &[(Root, &Visits)]| runs.iter().flat_map(|(_, visits)| visits.entries.iter().cloned()).collect::<Vec<_>>();
+        let mut contexts = entries(&self.programs);
+        if self.closed {
+            return (contexts, false);
+        }
+        let trusted = |runs: &[(Root, &Visits)]| !runs.is_empty() && runs.iter().all(|(_, visits)| visits.complete);
+        if trusted(&self.clients) {
+            contexts.extend(entries(&self.clients));
+        } else if !trusted(&self.programs) {
+            contexts.retain(|entry| !exec::outcome(db, entry).failed);
+            contexts.extend(Root { function: self.function, library: true }.entry(db, crate::heap::Precision::Coarse));
+        }
+        (contexts, true)
+    }
+}
