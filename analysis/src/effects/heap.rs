@@ -36,12 +36,20 @@ struct Visit<'db> {
 fn tracked<'db>(db: &'db dyn Db, visit: Visit<'db>) -> Option<Notes> {
     let (entry, symbol) = (visit.entry(db), visit.function(db));
     let region = region(&exec::code(db, symbol)?.0, visit.site(db));
-    let states: Vec<_> = exec::replay(db, entry, symbol, &[Point { block: region.blocks.start, index: 0 }]).into_iter().map(|(_, state)| state).collect();
+    let states: Vec<_> = exec::replay(db, entry, symbol, &[Point { block: region.blocks.start, index: 0 }])
+        .into_iter()
+        .map(|(_, state)| state)
+        .collect();
     let mode = Mode { tracking: true, ..entry.mode };
     (!states.is_empty()).then(|| Solver::new(db, symbol, mode).track(symbol, mode, &region, states))
 }
 
-pub(super) fn track(db: &dyn Db, function: Symbol, site: SiteId, contexts: &[Arc<Entry>]) -> Result<Notes, Doubt> {
+pub(super) fn track(
+    db: &dyn Db,
+    function: Symbol,
+    site: SiteId,
+    contexts: &[Arc<Entry>],
+) -> Result<Notes, Doubt> {
     let mut all: Option<Notes> = None;
     for entry in contexts {
         let standing = exec::outcome(db, entry).verdict;
@@ -60,7 +68,12 @@ pub(super) fn track(db: &dyn Db, function: Symbol, site: SiteId, contexts: &[Arc
 
 /// An assumed heap is separate only as a working guess. That guess carries the site's own steps,
 /// but not a second way between nodes, such as a back link, when something is written.
-pub(super) fn stray_field(db: &dyn Db, function: &Function, site: SiteId, effects: &[Effect]) -> Option<Name> {
+pub(super) fn stray_field(
+    db: &dyn Db,
+    function: &Function,
+    site: SiteId,
+    effects: &[Effect],
+) -> Option<Name> {
     let walks = &prepass::flow(db, function.symbol)?.walks;
     let head = if let SiteId::Loop(index) = site { Some(function.loops[index].head) } else { None };
     let steps = |offset: i64| walks.iter().any(|walk| walk.head == head && walk.field == offset);

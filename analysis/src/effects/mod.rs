@@ -33,9 +33,15 @@ pub(crate) struct Clash {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Judgement {
-    Parallel { plan: Plan, assumed: bool },
+    Parallel {
+        plan: Plan,
+        assumed: bool,
+    },
     /// If `sure` is false, the accesses could not be told apart.
-    Clashes { clashes: Vec<Clash>, sure: bool },
+    Clashes {
+        clashes: Vec<Clash>,
+        sure: bool,
+    },
     LeavesEarly(Spot),
     /// Input, output or the C library's state.
     Hidden(&'static str, Spot),
@@ -72,14 +78,19 @@ pub(crate) fn judge(db: &dyn Db, function: &Function, site: SiteId, contexts: &[
         })
         .collect();
     let sort = |clash: &Clash| (clash.earlier.1 == Touch::Read, clash.later.1 == Touch::Read, clash.name);
-    clashes.sort_by_key(|clash| (sort(clash), clash.distance.unwrap_or(u32::MAX), clash.later, clash.earlier));
+    clashes
+        .sort_by_key(|clash| (sort(clash), clash.distance.unwrap_or(u32::MAX), clash.later, clash.earlier));
     clashes.dedup_by_key(|clash| sort(clash));
-    let hidden = notes.effects.iter().find_map(|effect| if let Effect::Hidden { what, spot } = *effect { Some(Judgement::Hidden(what, spot)) } else { None });
+    let hidden = notes.effects.iter().find_map(|effect| {
+        if let Effect::Hidden { what, spot } = *effect { Some(Judgement::Hidden(what, spot)) } else { None }
+    });
     let standing = crate::exec::Standing::of(&notes);
     match (hidden, standing.trouble) {
         _ if sure => Judgement::Clashes { clashes, sure },
         (Some(hidden), _) => hidden,
-        (_, Some(trouble)) if standing.has_gap || standing.dangles || standing.partial => Judgement::Unproved(Doubt::Trouble(trouble)),
+        (_, Some(trouble)) if standing.has_gap || standing.dangles || standing.partial => {
+            Judgement::Unproved(Doubt::Trouble(trouble))
+        }
         _ if !clashes.is_empty() => Judgement::Clashes { clashes, sure },
         _ => match heap::stray_field(db, function, site, &notes.effects) {
             Some(field) => Judgement::Unproved(Doubt::MayLeadBack(field)),

@@ -12,7 +12,11 @@ use crate::prepass;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Access {
     /// A field of something that this parameter or global leads to.
-    Region { touch: Touch, root: Name, field: Option<Name> },
+    Region {
+        touch: Touch,
+        root: Name,
+        field: Option<Name>,
+    },
     Hidden(&'static str),
 }
 
@@ -21,16 +25,25 @@ pub(crate) fn accesses(db: &dyn Db, function: &Function, entries: &[Arc<Entry>])
     let spot = Spot { function: function.symbol, point: Point { block: BlockId(0), index: 0 } };
     let mut accesses = Vec::new();
     for entry in entries.iter().filter(|entry| entry.function == function.symbol) {
-        let params = function.locals.iter().map(|param| param.name).zip(entry.state.variables.iter().copied());
-        let roots: Vec<_> = params.chain(entry.state.globals.iter().map(|(symbol, address)| (Some(symbol.name), *address))).collect();
+        let params =
+            function.locals.iter().map(|param| param.name).zip(entry.state.variables.iter().copied());
+        let roots: Vec<_> = params
+            .chain(entry.state.globals.iter().map(|(symbol, address)| (Some(symbol.name), *address)))
+            .collect();
         let mut state = entry.state.clone();
         for (label, (_, root)) in (0..).zip(&roots) {
-            state.mark_reachable(*root, Mark { start: -ENDLESS, end: ENDLESS, touch: Touch::Label(label), age: 0, spot });
+            state.mark_reachable(
+                *root,
+                Mark { start: -ENDLESS, end: ENDLESS, touch: Touch::Label(label), age: 0, spot },
+            );
         }
-        let outcome = exec::outcome(db, &Entry::new(function.symbol, state, Mode { tracking: true, ..entry.mode }));
+        let outcome =
+            exec::outcome(db, &Entry::new(function.symbol, state, Mode { tracking: true, ..entry.mode }));
         (!outcome.verdict.has_gap && outcome.needs.is_none()).then_some(())?;
         accesses.extend(outcome.effects.iter().filter_map(|effect| match *effect {
-            Effect::Region { label, touch, field } => Some(Access::Region { touch, root: roots[label as usize].0?, field }),
+            Effect::Region { label, touch, field } => {
+                Some(Access::Region { touch, root: roots[label as usize].0?, field })
+            }
             Effect::Hidden { what, .. } => Some(Access::Hidden(what)),
             _ => None,
         }));

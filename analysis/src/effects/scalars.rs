@@ -3,7 +3,9 @@
 use super::{Clash, Doubt, Judgement, Plan, SiteId};
 use crate::db::Db;
 use crate::heap::{Spot, Touch};
-use crate::ir::{BinaryOp, BlockId, CallRun, Function, Instr, LocalId, Loop, Operand, Point, Rvalue, Scalar, Terminator};
+use crate::ir::{
+    BinaryOp, BlockId, CallRun, Function, Instr, LocalId, Loop, Operand, Point, Rvalue, Scalar, Terminator,
+};
 use crate::prepass::{self, Flow};
 
 pub(super) fn check(db: &dyn Db, function: &Function, site: SiteId) -> Result<Plan, Judgement> {
@@ -28,7 +30,10 @@ impl Part<'_> {
     }
 
     fn definitions(self) -> Vec<(LocalId, Spot)> {
-        let instrs = self.function.instrs_in(self.first, self.end).filter(|(_, instr)| !matches!(instr, Instr::Enter(_)));
+        let instrs = self
+            .function
+            .instrs_in(self.first, self.end)
+            .filter(|(_, instr)| !matches!(instr, Instr::Enter(_)));
         instrs.filter_map(|(point, instr)| Some((instr.defined()?, self.spot(point)))).collect()
     }
 
@@ -36,8 +41,15 @@ impl Part<'_> {
         let mut uses = Vec::new();
         for block in (self.first.0..self.end.0).map(BlockId) {
             let code = self.function.block(block);
-            for (index, operands) in (0..).zip(code.instrs.iter().map(Instr::operands).chain([code.end.operands()])) {
-                uses.extend(operands.iter().filter(|operand| **operand == Operand::Local(local)).map(|_| self.spot(Point { block, index })));
+            for (index, operands) in
+                (0..).zip(code.instrs.iter().map(Instr::operands).chain([code.end.operands()]))
+            {
+                uses.extend(
+                    operands
+                        .iter()
+                        .filter(|operand| **operand == Operand::Local(local))
+                        .map(|_| self.spot(Point { block, index })),
+                );
             }
         }
         uses
@@ -48,7 +60,13 @@ impl Part<'_> {
     }
 }
 
-fn clash(function: &Function, local: LocalId, earlier: (Spot, Touch), later: (Spot, Touch), distance: u32) -> Clash {
+fn clash(
+    function: &Function,
+    local: LocalId,
+    earlier: (Spot, Touch),
+    later: (Spot, Touch),
+    distance: u32,
+) -> Clash {
     Clash { earlier, later, name: function.local(local).name, distance: Some(distance) }
 }
 
@@ -57,16 +75,25 @@ fn check_loop(function: &Function, flow: &Flow, looped: &Loop) -> Result<Plan, J
     let (whole, body) = (part(looped.head, looped.exit), part(looped.body, looped.step));
     for (block, code) in (0..).map(BlockId).zip(&function.blocks) {
         let spot = whole.spot(Point { block, index: code.instrs.len() as u32 });
-        let (inside, in_body) = ((looped.head..looped.exit).contains(&block), (looped.body..looped.step).contains(&block));
-        let crosses = |next: &BlockId| if in_body { !(looped.head..looped.exit).contains(next) } else { !inside && looped.head < *next && *next < looped.exit };
+        let (inside, in_body) =
+            ((looped.head..looped.exit).contains(&block), (looped.body..looped.step).contains(&block));
+        let crosses = |next: &BlockId| {
+            if in_body {
+                !(looped.head..looped.exit).contains(next)
+            } else {
+                !inside && looped.head < *next && *next < looped.exit
+            }
+        };
         if code.end.successors().iter().any(crosses) || inside && matches!(code.end, Terminator::Return(_)) {
             return Err(Judgement::LeavesEarly(spot));
         }
     }
     let live_at = |block: BlockId, local: LocalId| flow.block(block).live[local.0 as usize];
     let mut plan = Plan::default();
-    let moved = [part(looped.head, looped.body), part(looped.step, looped.exit)].map(Part::definitions).concat();
-    plan.navigators.extend(moved.iter().map(|(local, _)| *local).filter(|&local| function.local(local).name.is_some()));
+    let moved =
+        [part(looped.head, looped.body), part(looped.step, looped.exit)].map(Part::definitions).concat();
+    plan.navigators
+        .extend(moved.iter().map(|(local, _)| *local).filter(|&local| function.local(local).name.is_some()));
     prepass::sort(&mut plan.navigators);
     plan.navigator_escapes = plan.navigators.iter().any(|&local| live_at(looped.exit, local));
     let mut changed = body.definitions();
@@ -75,7 +102,12 @@ fn check_loop(function: &Function, flow: &Flow, looped: &Loop) -> Result<Plan, J
     let (mut clashes, mut doubt) = (Vec::new(), None);
     for &(local, written) in &changed {
         if !live_at(looped.step, local) && !live_at(looped.head, local) {
-            plan.private.extend((function.local(local).name.is_some() && !body.declares(local) && !plan.navigators.contains(&local)).then_some(local));
+            plan.private.extend(
+                (function.local(local).name.is_some()
+                    && !body.declares(local)
+                    && !plan.navigators.contains(&local))
+                .then_some(local),
+            );
         } else if let Some(op) = reduction(whole, body, local) {
             plan.reductions.push((local, op));
         } else if let Some(name) = function.local(local).name.filter(|_| !live_at(looped.head, local)) {
@@ -86,10 +118,23 @@ fn check_loop(function: &Function, flow: &Flow, looped: &Loop) -> Result<Plan, J
         }
     }
     // A loop that does nothing but advance is all dependence.
-    let works = |instr: &Instr| matches!(instr, Instr::Store { .. } | Instr::Copy { .. } | Instr::Zero { .. } | Instr::Call { .. });
-    if plan.reductions.is_empty() && clashes.is_empty() && !function.instrs_in(body.first, body.end).any(|(_, instr)| works(instr)) {
+    let works = |instr: &Instr| {
+        matches!(instr, Instr::Store { .. } | Instr::Copy { .. } | Instr::Zero { .. } | Instr::Call { .. })
+    };
+    if plan.reductions.is_empty()
+        && clashes.is_empty()
+        && !function.instrs_in(body.first, body.end).any(|(_, instr)| works(instr))
+    {
         let carried = moved.iter().filter(|(local, _)| live_at(looped.head, *local));
-        clashes.extend(carried.filter_map(|&(local, written)| Some(clash(function, local, (written, Touch::Write), (*whole.uses(local).first()?, Touch::Read), 1))));
+        clashes.extend(carried.filter_map(|&(local, written)| {
+            Some(clash(
+                function,
+                local,
+                (written, Touch::Write),
+                (*whole.uses(local).first()?, Touch::Read),
+                1,
+            ))
+        }));
     }
     match doubt {
         _ if !clashes.is_empty() => Err(Judgement::Clashes { clashes, sure: true }),
@@ -101,7 +146,9 @@ fn check_loop(function: &Function, flow: &Flow, looped: &Loop) -> Result<Plan, J
 /// The operation by which the body only accumulates into a register.
 fn reduction(whole: Part, body: Part, total: LocalId) -> Option<BinaryOp> {
     let function = whole.function;
-    let scalar = function.scalar(Operand::Local(total)).filter(|scalar| matches!(scalar, Scalar::Int(_) | Scalar::Float { .. }))?;
+    let scalar = function
+        .scalar(Operand::Local(total))
+        .filter(|scalar| matches!(scalar, Scalar::Int(_) | Scalar::Float { .. }))?;
     let (mut ops, mut ends) = (Vec::new(), Vec::new());
     (whole.uses(total) == body.uses(total)).then_some(())?;
     for mut spot in body.uses(total) {
@@ -113,23 +160,31 @@ fn reduction(whole: Part, body: Part, total: LocalId) -> Option<BinaryOp> {
                 Rvalue::Use(_) | Rvalue::Convert { .. } => {}
                 Rvalue::Float { op: None, .. } if operands.len() == 1 => {}
                 Rvalue::Binary { op, .. } | Rvalue::Float { op: Some(op), .. } => match op {
-                    BinaryOp::Sub if operands[0] == Operand::Local(carrier) && operands.len() == 2 => ops.push(BinaryOp::Add),
-                    BinaryOp::Add | BinaryOp::Mul | BinaryOp::And | BinaryOp::Or | BinaryOp::Xor => ops.push(op),
+                    BinaryOp::Sub if operands[0] == Operand::Local(carrier) && operands.len() == 2 => {
+                        ops.push(BinaryOp::Add)
+                    }
+                    BinaryOp::Add | BinaryOp::Mul | BinaryOp::And | BinaryOp::Or | BinaryOp::Xor => {
+                        ops.push(op)
+                    }
                     _ => return None,
                 },
                 _ => return None,
             }
             let held = function.scalar(Operand::Local(*to))?;
-            (std::mem::discriminant(&held) == std::mem::discriminant(&scalar) && held.bytes() >= scalar.bytes()).then_some(())?;
+            (std::mem::discriminant(&held) == std::mem::discriminant(&scalar)
+                && held.bytes() >= scalar.bytes())
+            .then_some(())?;
             if *to == total {
                 break ends.push(spot);
             }
             let ([next], None) = (&whole.uses(*to)[..], function.local(*to).name) else { return None };
-            (*next > spot && whole.definitions().iter().filter(|(local, _)| local == to).count() == 1).then_some(())?;
+            (*next > spot && whole.definitions().iter().filter(|(local, _)| local == to).count() == 1)
+                .then_some(())?;
             (carrier, spot) = (*to, *next);
         }
     }
-    let mut writes: Vec<Spot> = whole.definitions().into_iter().filter(|(local, _)| *local == total).map(|(_, spot)| spot).collect();
+    let mut writes: Vec<Spot> =
+        whole.definitions().into_iter().filter(|(local, _)| *local == total).map(|(_, spot)| spot).collect();
     writes.sort_unstable();
     ends.sort_unstable();
     ops.dedup();
@@ -138,14 +193,27 @@ fn reduction(whole: Part, body: Part, total: LocalId) -> Option<BinaryOp> {
 
 fn check_calls(function: &Function, run: &CallRun) -> Result<(), Judgement> {
     let ends = run.starts[1..].iter().chain([&run.end]);
-    let statements: Vec<Part> = run.starts.iter().zip(ends).map(|(&first, &end)| Part { function, first, end }).collect();
+    let statements: Vec<Part> =
+        run.starts.iter().zip(ends).map(|(&first, &end)| Part { function, first, end }).collect();
     let mut clashes = Vec::new();
     for (at, writer) in statements.iter().enumerate() {
-        for (local, written) in writer.definitions().into_iter().filter(|(local, _)| function.local(*local).name.is_some()) {
+        for (local, written) in
+            writer.definitions().into_iter().filter(|(local, _)| function.local(*local).name.is_some())
+        {
             for (other, statement) in statements.iter().enumerate().filter(|(other, _)| *other != at) {
-                let writes = statement.definitions().into_iter().filter(|(same, _)| *same == local && other > at).map(|(_, spot)| (spot, Touch::Write));
-                for access in statement.uses(local).into_iter().map(|spot| (spot, Touch::Read)).chain(writes).take(1) {
-                    let (earlier, later) = if other > at { ((written, Touch::Write), access) } else { (access, (written, Touch::Write)) };
+                let writes = statement
+                    .definitions()
+                    .into_iter()
+                    .filter(|(same, _)| *same == local && other > at)
+                    .map(|(_, spot)| (spot, Touch::Write));
+                for access in
+                    statement.uses(local).into_iter().map(|spot| (spot, Touch::Read)).chain(writes).take(1)
+                {
+                    let (earlier, later) = if other > at {
+                        ((written, Touch::Write), access)
+                    } else {
+                        (access, (written, Touch::Write))
+                    };
                     clashes.push(clash(function, local, earlier, later, at.abs_diff(other) as u32));
                 }
             }

@@ -13,7 +13,15 @@ use crate::ir::{Function, LocalId, Operand, Scalar};
 use crate::prepass::{self, Outline};
 
 impl Run<'_, '_> {
-    pub fn call(&mut self, mut path: Path, to: Option<LocalId>, callee: Operand, args: &[Operand], live: &FixedBitSet, after: &mut Vec<Path>) -> Result<(), Halt> {
+    pub fn call(
+        &mut self,
+        mut path: Path,
+        to: Option<LocalId>,
+        callee: Operand,
+        args: &[Operand],
+        live: &FixedBitSet,
+        after: &mut Vec<Path>,
+    ) -> Result<(), Halt> {
         let callees = self.machine().callees(&mut path, callee)?;
         for (at, callee) in callees.iter().enumerate() {
             let path = if at + 1 == callees.len() { std::mem::take(&mut path) } else { path.clone() };
@@ -25,11 +33,20 @@ impl Run<'_, '_> {
         Ok(())
     }
 
-    fn call_defined(&mut self, mut path: Path, callee: &Function, to: Option<LocalId>, args: &[Operand], live: &FixedBitSet, after: &mut Vec<Path>) -> Result<(), Halt> {
+    fn call_defined(
+        &mut self,
+        mut path: Path,
+        callee: &Function,
+        to: Option<LocalId>,
+        args: &[Operand],
+        live: &FixedBitSet,
+        after: &mut Vec<Path>,
+    ) -> Result<(), Halt> {
         let outline = prepass::outline(self.solver.db, callee.symbol);
         let recursive = outline.component.is_some() && outline.component == self.solver.component;
         let args = self.machine().arguments(&mut path, callee, args)?;
-        let read_only = outline.component.is_some() && !self.mode.tracking && only_reads(self.solver.db, callee, outline);
+        let read_only =
+            outline.component.is_some() && !self.mode.tracking && only_reads(self.solver.db, callee, outline);
         // In a recursion the callee's parameters take over from dead variables; else each level would add a cutpoint.
         let own = path.state.held.len();
         path.state.held.extend(args.iter().filter(|_| recursive && !read_only));
@@ -44,24 +61,31 @@ impl Run<'_, '_> {
         let mut opened: Vec<NodeId> = args.iter().filter_map(|arg| arg.node()).collect();
         let (frame, outcome) = loop {
             let state = &path.state;
-            let named = |id: NodeId| state.held.iter().chain(&state.variables).any(|root| root.node() == Some(id));
+            let named =
+                |id: NodeId| state.held.iter().chain(&state.variables).any(|root| root.node() == Some(id));
             let global = |id: NodeId| state.node(id).any_header(|header| header.storage == Storage::Static);
-            let withhold = |id: NodeId| recursive && !read_only && !opened.contains(&id) && named(id) && !global(id);
+            let withhold =
+                |id: NodeId| recursive && !read_only && !opened.contains(&id) && named(id) && !global(id);
             let (mut entry, frame) = state.enter(args.clone(), &outline.footprint.globals, withhold);
             if read_only {
                 forget_caller(&mut entry);
             }
             self.solver.spend(8 + 3 * entry.weight())?;
-            entry.fold(Abstraction { precision: mode.precision, walked: self.solver.walked }, Pressure::Low)?;
-            let outcome = self.solver.outcome(Entry::new(callee.symbol, entry, mode), recursive, self.notes)?;
-            let Some(needed) = outcome.needs.map(|cutpoint| frame.node(cutpoint)) else { break (frame, outcome) };
+            entry
+                .fold(Abstraction { precision: mode.precision, walked: self.solver.walked }, Pressure::Low)?;
+            let outcome =
+                self.solver.outcome(Entry::new(callee.symbol, entry, mode), recursive, self.notes)?;
+            let Some(needed) = outcome.needs.map(|cutpoint| frame.node(cutpoint)) else {
+                break (frame, outcome);
+            };
             if matches!(state.node(needed), Node::Withheld { .. }) || opened.contains(&needed) {
                 return Err(path.need(needed));
             }
             opened.push(needed);
         };
         if outcome.failed {
-            let globals = path.state.globals.iter().filter(|(symbol, _)| outline.footprint.globals.contains(symbol));
+            let globals =
+                path.state.globals.iter().filter(|(symbol, _)| outline.footprint.globals.contains(symbol));
             let roots: Vec<Value> = globals.map(|(_, address)| *address).chain(args).collect();
             if !read_only {
                 path.state.escape(&roots);
@@ -76,7 +100,13 @@ impl Run<'_, '_> {
         Ok(())
     }
 
-    fn resume(&mut self, frame: &Frame, outcome: &Outcome, to: Option<LocalId>, after: &mut Vec<Path>) -> Result<(), Halt> {
+    fn resume(
+        &mut self,
+        frame: &Frame,
+        outcome: &Outcome,
+        to: Option<LocalId>,
+        after: &mut Vec<Path>,
+    ) -> Result<(), Halt> {
         for (state, result) in outcome.exits.iter().filter_map(|exit| frame.resume(exit)) {
             self.solver.spend(1 + state.capacity() as u64 / 2)?;
             let mut path = Path { dropped: true, ..Path::from(state) };
@@ -86,9 +116,23 @@ impl Run<'_, '_> {
         Ok(())
     }
 
-    fn resume_unchanged(&mut self, mut path: Path, outcome: &Outcome, to: Option<LocalId>, after: &mut Vec<Path>) {
-        let range = |exit: &State| exit.variables[0].term().filter(|_| !exit.variables[0].is_address()).map(|term| exit.facts.range(term));
-        let Some(range) = outcome.exits.iter().map(range).reduce(|left, right| Some(left?.hull(right?))) else { return };
+    fn resume_unchanged(
+        &mut self,
+        mut path: Path,
+        outcome: &Outcome,
+        to: Option<LocalId>,
+        after: &mut Vec<Path>,
+    ) {
+        let range = |exit: &State| {
+            exit.variables[0]
+                .term()
+                .filter(|_| !exit.variables[0].is_address())
+                .map(|term| exit.facts.range(term))
+        };
+        let Some(range) = outcome.exits.iter().map(range).reduce(|left, right| Some(left?.hull(right?)))
+        else {
+            return;
+        };
         let result = range.map_or(Value::Data, |range| Value::Int(path.state.facts.fresh(range)));
         to.into_iter().for_each(|to| self.machine().assign(&mut path, to, result));
         after.push(Path { dropped: true, ..path });
@@ -97,9 +141,11 @@ impl Run<'_, '_> {
 
 /// Whether a call leaves the heap as it was, and says nothing about it by a pointer.
 fn only_reads(db: &dyn Db, callee: &Function, outline: &Outline) -> bool {
-    let reads = |param: &Param| matches!(param, Param::Value | Param::Reads(..) | Param::Format | Param::Handle(_));
+    let reads =
+        |param: &Param| matches!(param, Param::Value | Param::Reads(..) | Param::Format | Param::Handle(_));
     let harmless = |model: libc::Model| {
-        model.params.iter().chain([&model.rest]).all(reads) && !matches!(model.result, Returns::Allocation { .. } | Returns::Reallocation(_))
+        model.params.iter().chain([&model.rest]).all(reads)
+            && !matches!(model.result, Returns::Allocation { .. } | Returns::Reallocation(_))
     };
     !outline.footprint.writes
         && matches!(callee.result, None | Some(Scalar::Int(_) | Scalar::Float { .. }))
@@ -108,7 +154,9 @@ fn only_reads(db: &dyn Db, callee: &Function, outline: &Outline) -> bool {
 
 /// Drops the cutpoints of an entry state, but for the nodes that were withheld.
 fn forget_caller(entry: &mut State) {
-    let withheld = |value: &Value| value.node().is_some_and(|node| matches!(entry.node(node), Node::Withheld { .. }));
+    let withheld =
+        |value: &Value| value.node().is_some_and(|node| matches!(entry.node(node), Node::Withheld { .. }));
     let kept = entry.held.iter().rposition(withheld).map_or(0, |last| last + 1);
-    entry.held = entry.held[..kept].iter().map(|value| if withheld(value) { *value } else { Value::Data }).collect();
+    entry.held =
+        entry.held[..kept].iter().map(|value| if withheld(value) { *value } else { Value::Data }).collect();
 }

@@ -11,8 +11,8 @@ use super::summary;
 use crate::db::Db;
 use crate::heap::{Node, Precision, Storage, Value};
 use crate::ir::{
-    self, Block, BlockId, Comparison, Function, Home, Instr, IntType, Layout, Local, LocalId, Name, Operand, Rvalue,
-    Scalar, Symbol, SymbolData, Terminator,
+    self, Block, BlockId, Comparison, Function, Home, Instr, IntType, Layout, Local, LocalId, Name, Operand,
+    Rvalue, Scalar, Symbol, SymbolData, Terminator,
 };
 use crate::prepass::{self, Flow, Key};
 
@@ -43,15 +43,34 @@ pub(crate) fn is_client(function: Symbol) -> bool {
 /// The record that an exported function takes, if it takes just one of that type, and the one that it returns without taking it.
 #[salsa::tracked(returns(copy))]
 fn signature<'db>(db: &'db dyn Db, key: Key<'db>) -> (Option<Layout>, Option<Layout>) {
-    let Some(function) = ir::function(db, key.symbol(db)).and_then(Result::ok).filter(|function| function.exported) else { return (None, None) };
-    let has_pointers = |layout: &Layout| layout.fields.iter().any(|field| field.pointee.is_some() || matches!(field.scalar, Scalar::Pointer { .. }) && !field.name.is_empty());
-    let records: Vec<Layout> = function.locals[..function.params as usize].iter().filter_map(|param| param.pointee).filter(has_pointers).collect();
-    (Some(records.first().copied()).flatten().filter(|_| records.len() == 1), function.result_pointee.filter(has_pointers).filter(|_| records.is_empty()))
+    let Some(function) =
+        ir::function(db, key.symbol(db)).and_then(Result::ok).filter(|function| function.exported)
+    else {
+        return (None, None);
+    };
+    let has_pointers = |layout: &Layout| {
+        layout.fields.iter().any(|field| {
+            field.pointee.is_some()
+                || matches!(field.scalar, Scalar::Pointer { .. }) && !field.name.is_empty()
+        })
+    };
+    let records: Vec<Layout> = function.locals[..function.params as usize]
+        .iter()
+        .filter_map(|param| param.pointee)
+        .filter(has_pointers)
+        .collect();
+    (
+        Some(records.first().copied()).flatten().filter(|_| records.len() == 1),
+        function.result_pointee.filter(has_pointers).filter(|_| records.is_empty()),
+    )
 }
 
 #[salsa::tracked(returns(deref))]
 fn interfaces(db: &dyn Db) -> Vec<Interface> {
-    let signatures: Vec<_> = ir::project_functions(db).iter().map(|&function| (function, signature(db, Key::new(db, function)))).collect();
+    let signatures: Vec<_> = ir::project_functions(db)
+        .iter()
+        .map(|&function| (function, signature(db, Key::new(db, function))))
+        .collect();
     let mut interfaces: Vec<Interface> = Vec::new();
     for &(function, (_, made)) in &signatures {
         // A bare node is passed around with too many meanings for its functions to be a protocol.
@@ -59,13 +78,19 @@ fn interfaces(db: &dyn Db) -> Vec<Interface> {
         match interfaces.iter_mut().find(|interface| interface.record == record) {
             Some(interface) => interface.makers.push(function),
             None => {
-                let client = Intern::new(SymbolData { name: Name::new(format!("{PREFIX}{}", record.name)), scope: Some(function.name) });
+                let client = Intern::new(SymbolData {
+                    name: Name::new(format!("{PREFIX}{}", record.name)),
+                    scope: Some(function.name),
+                });
                 interfaces.push(Interface { client, record, makers: vec![function], users: Vec::new() });
             }
         }
     }
     for &(function, (taken, _)) in &signatures {
-        interfaces.iter_mut().filter(|interface| Some(interface.record) == taken).for_each(|interface| interface.users.push(function));
+        interfaces
+            .iter_mut()
+            .filter(|interface| Some(interface.record) == taken)
+            .for_each(|interface| interface.users.push(function));
     }
     interfaces.retain(|interface| !interface.users.is_empty());
     interfaces
@@ -76,10 +101,16 @@ pub(crate) fn clients_of(db: &dyn Db, function: Symbol) -> Vec<Root> {
     let (mut above, mut next, mut roots) = (vec![function], 0, Vec::new());
     while let Some(&function) = above.get(next).filter(|_| next < 32 && !interfaces(db).is_empty()) {
         next += 1;
-        let calling = interfaces(db).iter().filter(|interface| interface.users.contains(&function) || interface.makers.contains(&function));
-        calling.for_each(|interface| super::machine::add_new(&mut roots, Root { function: interface.client, library: true }));
+        let calling = interfaces(db)
+            .iter()
+            .filter(|interface| interface.users.contains(&function) || interface.makers.contains(&function));
+        calling.for_each(|interface| {
+            super::machine::add_new(&mut roots, Root { function: interface.client, library: true })
+        });
         if ir::function(db, function).and_then(Result::ok).is_some_and(|function| !function.exported) {
-            prepass::callers(db, function).iter().for_each(|&caller| super::machine::add_new(&mut above, caller));
+            prepass::callers(db, function)
+                .iter()
+                .for_each(|&caller| super::machine::add_new(&mut above, caller));
         }
     }
     roots
@@ -91,7 +122,8 @@ pub(super) fn client(db: &dyn Db, symbol: Symbol) -> Option<&Client> {
         let interface = interfaces(db).iter().find(|interface| interface.client == key.symbol(db))?;
         let function = Builder::new(db, interface).build()?;
         let members = interface.makers.iter().chain(&interface.users);
-        let mut globals = members.flat_map(|&member| &prepass::outline(db, member).footprint.globals).copied().collect();
+        let mut globals =
+            members.flat_map(|&member| &prepass::outline(db, member).footprint.globals).copied().collect();
         prepass::sort(&mut globals);
         Some(Client { flow: Flow::of(&function), function: Arc::new(function), globals })
     }
@@ -104,13 +136,18 @@ fn destroys<'db>(db: &'db dyn Db, key: Key<'db>) -> bool {
     let (function, record) = (key.symbol(db), signature(db, key).0);
     let Some(entry) = Root { function, library: true }.entry(db, Precision::Coarse) else { return true };
     let mut state = entry.state.clone();
-    let is_record = |value: &&Value| value.node().is_some_and(|node| state.node(node).any_header(|header| header.class.layout == record));
+    let is_record = |value: &&Value| {
+        value.node().is_some_and(|node| state.node(node).any_header(|header| header.class.layout == record))
+    };
     state.held = state.variables.iter().filter(is_record).copied().collect();
     state.canonicalise();
     let outcome = summary::outcome(db, &summary::Entry::new(function, state, entry.mode));
-    let freed = |exit: &crate::heap::State| exit.held.iter().filter_map(|held| held.node()).any(|node| {
-        matches!(exit.node(node), Node::Withheld { .. }) || exit.node(node).any_header(|header| header.storage == Storage::Freed)
-    });
+    let freed = |exit: &crate::heap::State| {
+        exit.held.iter().filter_map(|held| held.node()).any(|node| {
+            matches!(exit.node(node), Node::Withheld { .. })
+                || exit.node(node).any_header(|header| header.storage == Storage::Freed)
+        })
+    };
     outcome.failed || outcome.exits.iter().any(freed)
 }
 
@@ -139,12 +176,22 @@ impl<'a> Builder<'a> {
     fn maybe_call(&mut self, callee: Symbol, makes: bool, then: BlockId) -> Option<()> {
         let function = ir::function(self.db, callee)?.ok()?;
         let choice = self.local(Scalar::Int(IntType::INT), None);
-        let end = Terminator::Branch { test: Comparison::Ne, left: Operand::Local(choice), right: Operand::Int(0), then: self.next(1), otherwise: self.next(2) };
+        let end = Terminator::Branch {
+            test: Comparison::Ne,
+            left: Operand::Local(choice),
+            right: Operand::Int(0),
+            then: self.next(1),
+            otherwise: self.next(2),
+        };
         self.blocks.push(Block { instrs: vec![Instr::Assign { to: choice, value: Rvalue::Arbitrary }], end });
         let (mut instrs, mut args) = (Vec::new(), Vec::new());
         for param in &function.locals[..function.params as usize] {
             let Home::Register(scalar) = param.home else { return None };
-            let arg = if param.pointee == Some(self.interface.record) { OBJECT } else { self.local(scalar, param.pointee) };
+            let arg = if param.pointee == Some(self.interface.record) {
+                OBJECT
+            } else {
+                self.local(scalar, param.pointee)
+            };
             instrs.extend((arg != OBJECT).then_some(Instr::Assign { to: arg, value: Rvalue::Arbitrary }));
             args.push(Operand::Local(arg));
         }
@@ -152,7 +199,9 @@ impl<'a> Builder<'a> {
         instrs.push(Instr::Call { to: result, callee: Operand::Function(callee), args: args.clone() });
         // What a function hands out, by its result or through an argument, is the client's to keep.
         let handed = args.iter().filter_map(|arg| arg.local()).chain(result).filter(|&local| local != OBJECT);
-        instrs.extend(handed.map(|local| Instr::Assign { to: local, value: Rvalue::Kept(Operand::Local(local)) }));
+        instrs.extend(
+            handed.map(|local| Instr::Assign { to: local, value: Rvalue::Kept(Operand::Local(local)) }),
+        );
         self.blocks.push(Block { instrs, end: Terminator::Jump(then) });
         Some(())
     }
@@ -163,14 +212,21 @@ impl<'a> Builder<'a> {
 
     fn build(mut self) -> Option<Function> {
         let Interface { client, record, makers, users } = self.interface;
-        let (destroyers, others): (Vec<Symbol>, Vec<Symbol>) = users.iter().partition(|&&user| destroys(self.db, Key::new(self.db, user)));
+        let (destroyers, others): (Vec<Symbol>, Vec<Symbol>) =
+            users.iter().partition(|&&user| destroys(self.db, Key::new(self.db, user)));
         self.local(ir::function(self.db, makers[0])?.ok()?.result?, Some(*record));
         self.locals[0].name = Some(Name::from_ref("object"));
         let made = self.next(2 * makers.len() + 1);
         let (head, done) = (BlockId(made.0 + 1), BlockId(made.0 + 2 * users.len() as u32 + 3));
         makers.iter().try_for_each(|&maker| self.maybe_call(maker, true, made))?;
         self.end(Terminator::Unreachable);
-        self.end(Terminator::Branch { test: Comparison::Ne, left: Operand::Local(OBJECT), right: Operand::Int(0), then: head, otherwise: done });
+        self.end(Terminator::Branch {
+            test: Comparison::Ne,
+            left: Operand::Local(OBJECT),
+            right: Operand::Int(0),
+            then: head,
+            otherwise: done,
+        });
         self.end(Terminator::Jump(self.next(1)));
         others.iter().try_for_each(|&user| self.maybe_call(user, false, head))?;
         destroyers.iter().try_for_each(|&user| self.maybe_call(user, false, done))?;
@@ -179,6 +235,17 @@ impl<'a> Builder<'a> {
         self.end(Terminator::Unreachable);
         let Self { locals, blocks, .. } = self;
         let (loops, call_runs) = (Vec::new(), Vec::new());
-        Some(Function { symbol: *client, exported: true, params: 0, variadic: false, result: None, result_pointee: None, locals, blocks, loops, call_runs })
+        Some(Function {
+            symbol: *client,
+            exported: true,
+            params: 0,
+            variadic: false,
+            result: None,
+            result_pointee: None,
+            locals,
+            blocks,
+            loops,
+            call_runs,
+        })
     }
 }

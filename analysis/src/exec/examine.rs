@@ -48,7 +48,8 @@ pub(crate) fn examine(db: &dyn Db, root: Root) -> Option<&Examination> {
 
 /// Whether a coarse run from `root` suspects a fault at `spot`.
 pub(crate) fn suspects_alone(db: &dyn Db, root: Root, spot: crate::heap::Spot) -> bool {
-    root.run(db, Precision::Coarse).is_some_and(|run| run.suspicions.iter().any(|suspicion| suspicion.spot == spot))
+    root.run(db, Precision::Coarse)
+        .is_some_and(|run| run.suspicions.iter().any(|suspicion| suspicion.spot == spot))
 }
 
 impl Root {
@@ -56,14 +57,31 @@ impl Root {
         Mode { precision, tracking: false, read_only: false, library: self.library }
     }
 
-    fn with_machine<T>(self, db: &dyn Db, notes: &mut Notes, action: impl FnOnce(&mut Machine) -> T) -> Option<T> {
+    fn with_machine<T>(
+        self,
+        db: &dyn Db,
+        notes: &mut Notes,
+        action: impl FnOnce(&mut Machine) -> T,
+    ) -> Option<T> {
         let (function, flow) = code(db, self.function)?;
         let (point, mode) = (Point { block: BlockId(0), index: 0 }, self.mode(Precision::Coarse));
-        Some(action(&mut Machine { db, function: &function, flow, base: 0, point, mode, age: 0, notes, exact: None }))
+        Some(action(&mut Machine {
+            db,
+            function: &function,
+            flow,
+            base: 0,
+            point,
+            mode,
+            age: 0,
+            notes,
+            exact: None,
+        }))
     }
 
     pub fn entry(self, db: &dyn Db, precision: Precision) -> Option<Arc<Entry>> {
-        let mut state = self.with_machine(db, &mut Notes::default(), |machine| machine.start(globals_of(db, self.function)))?.state;
+        let mut state = self
+            .with_machine(db, &mut Notes::default(), |machine| machine.start(globals_of(db, self.function)))?
+            .state;
         state.canonicalise();
         Some(Entry::new(self.function, state, self.mode(precision)))
     }
@@ -73,14 +91,22 @@ impl Root {
         let entry = self.entry(db, precision)?;
         let outcome = summary::outcome(db, &entry);
         let mut notes = Notes { below: outcome.verdict, ..Notes::default() };
-        self.with_machine(db, &mut notes, |machine| outcome.exits.iter().for_each(|exit| machine.check_left_cycles(&Path::from(exit.clone()))));
+        self.with_machine(db, &mut notes, |machine| {
+            outcome.exits.iter().for_each(|exit| machine.check_left_cycles(&Path::from(exit.clone())))
+        });
         let standing = Standing::of(&notes);
         if outcome.verdict.suspect {
             let contexts = summary::contexts(db, &entry, |analysis| analysis.outcome.verdict.suspect);
             notes.suspicions.extend(contexts.iter().flat_map(|(_, analysis)| &analysis.suspicions));
             prepass::sort(&mut notes.suspicions);
         }
-        Some(Examination { standing, entry, witnesses: Vec::new(), suspicions: notes.suspicions, exhausted: None })
+        Some(Examination {
+            standing,
+            entry,
+            witnesses: Vec::new(),
+            suspicions: notes.suspicions,
+            exhausted: None,
+        })
     }
 
     /// With `snapshots`, each step of a witness keeps its heap.
@@ -91,26 +117,44 @@ impl Root {
         if !best.standing.suspect && !best.standing.partial {
             return Some(best);
         }
-        let mut search = Search::new(db, self.function, globals_of(db, self.function), self.mode(Precision::Coarse), snapshots);
-        let targets = |best: &Examination| if best.standing.partial { Vec::new() } else { best.suspicions.clone() };
+        let mut search = Search::new(
+            db,
+            self.function,
+            globals_of(db, self.function),
+            self.mode(Precision::Coarse),
+            snapshots,
+        );
+        let targets =
+            |best: &Examination| if best.standing.partial { Vec::new() } else { best.suspicions.clone() };
         let undecided = |best: &Examination, search: &Search| {
-            best.standing.trouble.is_some() && search.exhausted().is_none() && !search.witnesses.iter().any(|witness| witness.suspicion.fault.blocks_proof())
+            best.standing.trouble.is_some()
+                && search.exhausted().is_none()
+                && !search.witnesses.iter().any(|witness| witness.suspicion.fault.blocks_proof())
         };
         search.run(Budget::FirstSearch.steps(db, self.library), &targets(&best));
         if undecided(&best, &search) && !best.standing.has_gap {
-            best = self.run(db, Precision::Fine).filter(|fine| !fine.standing.has_gap && fine.suspicions.len() <= best.suspicions.len()).unwrap_or(best);
+            best = self
+                .run(db, Precision::Fine)
+                .filter(|fine| !fine.standing.has_gap && fine.suspicions.len() <= best.suspicions.len())
+                .unwrap_or(best);
         }
         if undecided(&best, &search) && (best.standing.suspect || stuck(best.standing.trouble)) {
             search.run(Budget::SecondSearch.steps(db, self.library), &targets(&best));
         }
         if let Some((assumed, reached)) = search.exhausted() {
-            let trouble = search.witnesses.iter().map(|witness| witness.suspicion).find(|suspicion| suspicion.fault.blocks_proof());
-            best.standing = Standing { trouble: trouble.map(Trouble::Suspicion), assumed, ..Standing::default() };
+            let trouble = search
+                .witnesses
+                .iter()
+                .map(|witness| witness.suspicion)
+                .find(|suspicion| suspicion.fault.blocks_proof());
+            best.standing =
+                Standing { trouble: trouble.map(Trouble::Suspicion), assumed, ..Standing::default() };
             best.exhausted = Some(reached.to_vec());
             best.suspicions.clear();
         }
         best.witnesses = search.witnesses;
-        best.suspicions.retain(|&suspicion| !best.witnesses.iter().any(|witness| witness.confirms(suspicion)));
+        best.suspicions
+            .retain(|&suspicion| !best.witnesses.iter().any(|witness| witness.confirms(suspicion)));
         Some(best)
     }
 }

@@ -24,7 +24,10 @@ pub(crate) enum Fault {
 
 impl Fault {
     pub fn is_dangling(self) -> bool {
-        matches!(self, Self::UseAfterFree | Self::UseAfterScope | Self::DoubleFree | Self::JunkDeref | Self::FreeOfJunk)
+        matches!(
+            self,
+            Self::UseAfterFree | Self::UseAfterScope | Self::DoubleFree | Self::JunkDeref | Self::FreeOfJunk
+        )
     }
 
     /// Whether suspecting it stands in the way of a proof.

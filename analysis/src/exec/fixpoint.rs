@@ -43,7 +43,17 @@ impl Run<'_, '_> {
     pub fn machine(&mut self) -> Machine<'_> {
         let in_step = self.region.and_then(|region| region.step).is_some_and(|step| self.point.block >= step);
         let (function, flow, point, mode) = (self.function, self.flow, self.point, self.mode);
-        Machine { db: self.solver.db, function, flow, base: 0, point, mode, age: in_step.into(), notes: self.notes, exact: None }
+        Machine {
+            db: self.solver.db,
+            function,
+            flow,
+            base: 0,
+            point,
+            mode,
+            age: in_step.into(),
+            notes: self.notes,
+            exact: None,
+        }
     }
 
     /// Runs from the start of a block, and gives the states after each `return`.
@@ -59,6 +69,18 @@ impl Run<'_, '_> {
                 let set = invariants.entry(block).or_default();
                 self.merge(set, states, &flow.live, Some(&flow.thresholds))?;
                 states = set.take_new();
+                if std::env::var_os("HSD").is_some() {
+                    for s in &states {
+                        eprintln!(
+                            "{} b{} [{}] {:?}\n{}",
+                            self.function.symbol.name,
+                            block.0,
+                            set.iter().count(),
+                            self.mode,
+                            crate::heap::debug::dump(s)
+                        );
+                    }
+                }
             } else if states.len() > 1 && flow.predecessors > 1 {
                 states = self.merged(states, &flow.live)?;
             }
@@ -74,14 +96,21 @@ impl Run<'_, '_> {
         Ok(exits)
     }
 
-    fn merge(&mut self, set: &mut StateSet, states: Vec<State>, live: &FixedBitSet, thresholds: Option<&[i128]>) -> Result<(), Halt> {
+    fn merge(
+        &mut self,
+        set: &mut StateSet,
+        states: Vec<State>,
+        live: &FixedBitSet,
+        thresholds: Option<&[i128]>,
+    ) -> Result<(), Halt> {
         let walked = self.solver.walked;
         let abstraction = crate::heap::Abstraction { precision: self.mode.precision, walked };
         for mut state in states {
             state.forget(live.zeroes());
             let mut path = Path { dropped: true, ..Path::from(state) };
             self.machine().sweep(&mut path);
-            let inserted = set.insert(path.state, Merging { abstraction, fold: thresholds.is_some(), thresholds });
+            let inserted =
+                set.insert(path.state, Merging { abstraction, fold: thresholds.is_some(), thresholds });
             self.solver.spend(std::mem::take(&mut set.cost))?;
             inserted?;
         }
@@ -105,12 +134,18 @@ impl Run<'_, '_> {
             let mut after = Vec::with_capacity(paths.len());
             for path in paths {
                 match instr {
-                    Instr::Call { to, callee, args } => self.call(path, *to, *callee, args, &live, &mut after)?,
+                    Instr::Call { to, callee, args } => {
+                        self.call(path, *to, *callee, args, &live, &mut after)?
+                    }
                     _ => after.extend(self.machine().step(path, instr)?),
                 }
             }
             live.extend(instr.defined().filter(|local| !dying.contains(local)).map(|local| local.0 as usize));
-            self.solver.observe(self.function.symbol, Point { index: self.point.index + 1, ..self.point }, &after);
+            self.solver.observe(
+                self.function.symbol,
+                Point { index: self.point.index + 1, ..self.point },
+                &after,
+            );
             after.iter_mut().for_each(|path| self.machine().settle(path, dying.iter().copied()));
             paths = after;
             if paths.len() > crowd || paths.len() > 4 && matches!(instr, Instr::Call { .. }) {
@@ -123,7 +158,12 @@ impl Run<'_, '_> {
         Ok(paths)
     }
 
-    fn leave_block(&mut self, mut path: Path, agenda: &mut Agenda, exits: &mut Vec<State>) -> Result<(), Halt> {
+    fn leave_block(
+        &mut self,
+        mut path: Path,
+        agenda: &mut Agenda,
+        exits: &mut Vec<State>,
+    ) -> Result<(), Halt> {
         self.solver.spend(1)?;
         match self.function.block(self.point.block).end {
             Terminator::Jump(next) => self.jump(path, next, agenda),

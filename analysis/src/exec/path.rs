@@ -33,11 +33,26 @@ pub(crate) enum Source {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Event {
-    Unknown { unknown: u32, range: Range, source: Source },
-    Derived { unknown: u32, formula: Formula },
-    Assumed { test: Comparison, left: Lin, right: Lin },
+    Unknown {
+        unknown: u32,
+        range: Range,
+        source: Source,
+    },
+    Derived {
+        unknown: u32,
+        formula: Formula,
+    },
+    Assumed {
+        test: Comparison,
+        left: Lin,
+        right: Lin,
+    },
     /// The result of a library function, or the length of a string: the same for the same arguments.
-    Computed { callee: Option<Symbol>, args: Vec<Value>, result: Lin },
+    Computed {
+        callee: Option<Symbol>,
+        args: Vec<Value>,
+        result: Lin,
+    },
     Allocated(NodeId),
     AllocationFailed(NodeId),
     ReallocationFailed(NodeId),
@@ -45,7 +60,11 @@ pub(crate) enum Event {
     Expired(NodeId),
     /// A variable that pointed at this node went out of scope.
     Left(Name, NodeId),
-    Linked { node: NodeId, offset: i64, value: Value },
+    Linked {
+        node: NodeId,
+        offset: i64,
+        value: Value,
+    },
     /// A branch that could have gone either way, or that tested a pointer.
     Branched(bool),
     Called(Symbol),
@@ -83,7 +102,8 @@ impl History {
     }
 
     pub fn newest_first(&self) -> impl Iterator<Item = (Spot, &Event)> {
-        std::iter::successors(self.0.as_deref(), |(_, _, earlier)| earlier.0.as_deref()).map(|(spot, event, _)| (*spot, event))
+        std::iter::successors(self.0.as_deref(), |(_, _, earlier)| earlier.0.as_deref())
+            .map(|(spot, event, _)| (*spot, event))
     }
 }
 

@@ -51,7 +51,8 @@ pub(crate) struct Solver<'db> {
 
 #[salsa::tracked(returns(deref))]
 pub(crate) fn walked_edges(db: &dyn Db) -> Vec<Edge> {
-    let mut edges = prepass::walked_fields(db).iter().map(|&(layout, field, _)| Class::of(layout).edge(field)).collect();
+    let mut edges =
+        prepass::walked_fields(db).iter().map(|&(layout, field, _)| Class::of(layout).edge(field)).collect();
     prepass::sort(&mut edges);
     edges
 }
@@ -80,7 +81,9 @@ impl<'db> Solver<'db> {
     }
 
     pub(super) fn observe(&mut self, function: Symbol, point: Point, paths: &[Path]) {
-        if let Some(watch) = self.watch.as_mut().filter(|watch| watch.function == function && watch.points.contains(&point)) {
+        if let Some(watch) =
+            self.watch.as_mut().filter(|watch| watch.function == function && watch.points.contains(&point))
+        {
             watch.seen.extend(paths.iter().map(|path| (point, path.state.clone())));
         }
     }
@@ -116,7 +119,10 @@ impl<'db> Solver<'db> {
             cost: if self.spent < 1024 { 0 } else { 1 << self.spent.ilog2() },
         };
         let mut seen = rustc_hash::FxHashSet::default();
-        let callees = std::mem::take(&mut self.callees).into_iter().filter(|callee| seen.insert(Arc::clone(callee))).collect();
+        let callees = std::mem::take(&mut self.callees)
+            .into_iter()
+            .filter(|callee| seen.insert(Arc::clone(callee)))
+            .collect();
         Analysis { outcome: Arc::new(outcome), functions, suspicions: notes.suspicions, callees }
     }
 
@@ -126,9 +132,21 @@ impl<'db> Solver<'db> {
         let mut notes = Notes::default();
         self.component = None;
         let point = Point { block: region.blocks.start, index: 0 };
-        let mut run = Run { solver: &mut self, function: &code, flow, mode, notes: &mut notes, point, region: Some(region) };
+        let mut run = Run {
+            solver: &mut self,
+            function: &code,
+            flow,
+            mode,
+            notes: &mut notes,
+            point,
+            region: Some(region),
+        };
         if let Err(halt) = run.from(point.block, states) {
-            let obstacle = if let Halt::GiveUp(obstacle) = halt { obstacle } else { Obstacle::Imprecise("it reaches into the heap of a pending call") };
+            let obstacle = if let Halt::GiveUp(obstacle) = halt {
+                obstacle
+            } else {
+                Obstacle::Imprecise("it reaches into the heap of a pending call")
+            };
             let spot = Spot { function, point: run.point };
             notes.gaps.push(Gap { obstacle, spot });
         }
@@ -142,9 +160,29 @@ impl<'db> Solver<'db> {
         let mut state = entry.state.clone();
         state.variables.resize(function.frame_size(), Value::Uninitialised);
         let (mut notes, point) = (Notes::default(), Point { block: BlockId(0), index: 0 });
-        let mut run = Run { solver: self, function: &function, flow, mode: entry.mode, notes: &mut notes, point, region: None };
+        let mut run = Run {
+            solver: self,
+            function: &function,
+            flow,
+            mode: entry.mode,
+            notes: &mut notes,
+            point,
+            region: None,
+        };
         let exits = run.from(point.block, vec![state]);
         let spot = Spot { function: entry.function, point: run.point };
+        if std::env::var_os("HSD").is_some() || std::env::var_os("HSC").is_some() {
+            eprintln!(
+                "== {} row {row} round {} spent {} {:?} {:?} {:?}\n{}",
+                entry.function.name,
+                self.round,
+                self.spent,
+                entry.mode,
+                exits.as_ref().map(Vec::len),
+                notes.suspicions.iter().map(|s| (s.fault, s.spot.point)).collect::<Vec<_>>(),
+                crate::heap::debug::dump(&entry.state)
+            );
+        }
         self.rows[row].notes = notes;
         match exits.and_then(|exits| self.add_exits(row, exits)) {
             Err(Halt::Need(cutpoint)) => {
@@ -172,7 +210,12 @@ impl<'db> Solver<'db> {
     }
 
     /// What a call comes to; its standing goes into the caller's notes.
-    pub(super) fn outcome(&mut self, entry: Arc<Entry>, recursive: bool, notes: &mut Notes) -> Result<Arc<Outcome>, Halt> {
+    pub(super) fn outcome(
+        &mut self,
+        entry: Arc<Entry>,
+        recursive: bool,
+        notes: &mut Notes,
+    ) -> Result<Arc<Outcome>, Halt> {
         if recursive {
             let row = self.row_for(entry)?;
             if self.rows[row].round == self.round {
@@ -181,7 +224,11 @@ impl<'db> Solver<'db> {
                 self.evaluate(row)?;
             }
             let row = &self.rows[row];
-            return Ok(Arc::new(Outcome { exits: row.exits.iter().cloned().collect(), needs: row.needs, ..Outcome::default() }));
+            return Ok(Arc::new(Outcome {
+                exits: row.exits.iter().cloned().collect(),
+                needs: row.needs,
+                ..Outcome::default()
+            }));
         }
         let outcome = Arc::clone(summary::outcome(self.db, &entry));
         if outcome.needs.is_none() {
@@ -200,9 +247,15 @@ impl<'db> Solver<'db> {
     fn row_for(&mut self, entry: Arc<Entry>) -> Result<usize, Halt> {
         let how = Joining { precision: entry.mode.precision, thresholds: Some(&[]) };
         let mut candidates = Vec::new();
-        for (at, row) in self.rows.iter().enumerate().filter(|(_, row)| (row.entry.function, row.entry.mode) == (entry.function, entry.mode)) {
+        for (at, row) in self
+            .rows
+            .iter()
+            .enumerate()
+            .filter(|(_, row)| (row.entry.function, row.entry.mode) == (entry.function, entry.mode))
+        {
             self.spent += 1;
-            match row.entry.state.join(&entry.state, how).filter(|(_, differences)| differences.presence == 0) {
+            match row.entry.state.join(&entry.state, how).filter(|(_, differences)| differences.presence == 0)
+            {
                 Some((_, differences)) if !differences.grew[0] => return Ok(at),
                 Some((joined, differences)) if at > 0 => candidates.push((differences.flags, at, joined)),
                 _ => continue,
@@ -211,14 +264,20 @@ impl<'db> Solver<'db> {
         }
         let room = if entry.mode.precision == Precision::Fine { 4 } else { 1 };
         let crowded = candidates.len() >= room;
-        if let Some((_, at, mut joined)) = candidates.into_iter().filter(|(flags, ..)| crowded || *flags == 0).min_by_key(|(flags, ..)| *flags) {
+        if let Some((_, at, mut joined)) = candidates
+            .into_iter()
+            .filter(|(flags, ..)| crowded || *flags == 0)
+            .min_by_key(|(flags, ..)| *flags)
+        {
             joined.canonicalise();
             self.rows[at].entry = Entry::new(entry.function, joined, entry.mode);
             self.stale |= self.rows[at].round == self.round;
             return Ok(at);
         }
         if self.rows.len() >= MOST_ROWS {
-            return Err(Halt::GiveUp(Obstacle::Imprecise("a recursion is entered with too many different heaps")));
+            return Err(Halt::GiveUp(Obstacle::Imprecise(
+                "a recursion is entered with too many different heaps",
+            )));
         }
         self.rows.push(Row::new(entry));
         Ok(self.rows.len() - 1)
@@ -226,7 +285,12 @@ impl<'db> Solver<'db> {
 }
 
 /// The states that reach some points of `function` in one context, found by running it again.
-pub(crate) fn replay(db: &dyn Db, entry: &Arc<Entry>, function: Symbol, points: &[Point]) -> Vec<(Point, State)> {
+pub(crate) fn replay(
+    db: &dyn Db,
+    entry: &Arc<Entry>,
+    function: Symbol,
+    points: &[Point],
+) -> Vec<(Point, State)> {
     let mut solver = Solver::new(db, entry.function, entry.mode);
     solver.watch = Some(Watch { function, points: points.to_vec(), seen: Vec::new() });
     solver.solve(entry);
@@ -235,7 +299,14 @@ pub(crate) fn replay(db: &dyn Db, entry: &Arc<Entry>, function: Symbol, points: 
 
 impl Row {
     fn new(entry: Arc<Entry>) -> Self {
-        Self { entry, exits: StateSet::default(), needs: None, notes: Notes::default(), round: 0, provisional: false }
+        Self {
+            entry,
+            exits: StateSet::default(),
+            needs: None,
+            notes: Notes::default(),
+            round: 0,
+            provisional: false,
+        }
     }
 }
 

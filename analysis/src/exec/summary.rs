@@ -76,7 +76,8 @@ pub(crate) struct Standing {
 impl Standing {
     pub fn of(notes: &Notes) -> Self {
         let hard = notes.suspicions.iter().filter(|suspicion| suspicion.fault.blocks_proof());
-        let troubles = notes.gaps.iter().copied().map(Trouble::Gap).chain(hard.copied().map(Trouble::Suspicion));
+        let troubles =
+            notes.gaps.iter().copied().map(Trouble::Gap).chain(hard.copied().map(Trouble::Suspicion));
         Self {
             trouble: troubles.min(),
             suspect: !notes.suspicions.is_empty(),
@@ -135,7 +136,13 @@ pub(crate) fn outcome<'db>(db: &'db dyn Db, entry: &Arc<Entry>) -> &'db Arc<Outc
 /// The exits of a context. Their variables are the arguments as they were passed, then the result.
 pub(crate) fn exits_with_arguments(db: &dyn Db, entry: &Entry) -> Vec<State> {
     let mut state = entry.state.clone();
-    state.held.extend(entry.state.variables.iter().map(|&value| if value.is_address() { value } else { crate::heap::Value::Data }));
+    state.held.extend(
+        entry
+            .state
+            .variables
+            .iter()
+            .map(|&value| if value.is_address() { value } else { crate::heap::Value::Data }),
+    );
     let mut exits = outcome(db, &Entry::new(entry.function, state, entry.mode)).exits.clone();
     for exit in &mut exits {
         let arguments = exit.held.split_off(entry.state.held.len());
@@ -145,7 +152,11 @@ pub(crate) fn exits_with_arguments(db: &dyn Db, entry: &Entry) -> Vec<State> {
 }
 
 /// Every context below `root` that `descend` leads to, each once.
-pub(crate) fn contexts<'db>(db: &'db dyn Db, root: &'db Arc<Entry>, descend: impl Fn(&Analysis) -> bool) -> Vec<(&'db Arc<Entry>, &'db Analysis)> {
+pub(crate) fn contexts<'db>(
+    db: &'db dyn Db,
+    root: &'db Arc<Entry>,
+    descend: impl Fn(&Analysis) -> bool,
+) -> Vec<(&'db Arc<Entry>, &'db Analysis)> {
     let mut seen = rustc_hash::FxHashSet::from_iter([root]);
     let mut found = vec![(root, analysis(db, root))];
     let mut next = 0;

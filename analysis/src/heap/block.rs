@@ -78,7 +78,12 @@ impl Cell {
     /// The part between two offsets inside it.
     pub fn cropped(self, start: i64, end: i64) -> Self {
         let whole = (start, end) == (self.start, self.end);
-        Self { start, end, value: if whole || self.value.is_uniform() { self.value } else { Value::Data }, ..self }
+        Self {
+            start,
+            end,
+            value: if whole || self.value.is_uniform() { self.value } else { Value::Data },
+            ..self
+        }
     }
 }
 
@@ -115,7 +120,8 @@ impl Block {
     pub fn new(storage: Storage, class: Class, size: Lin, contents: Value) -> Self {
         let start = if size == Lin::of(ENDLESS) { -ENDLESS } else { 0 };
         let cell = Cell::new(start, size.constant().unwrap_or(ENDLESS), contents);
-        let cells = if contents == Value::Uninitialised || cell.end <= start { Vec::new() } else { vec![cell] };
+        let cells =
+            if contents == Value::Uninitialised || cell.end <= start { Vec::new() } else { vec![cell] };
         Self { header: Header::new(storage, class), size, cells, tables: Vec::new(), text: None }
     }
 
@@ -165,14 +171,18 @@ impl Block {
         match cells {
             _ if first.start > start || last.end < end => Cell::new(start, end, Value::Data),
             [only] => only.cropped(start, end),
-            _ if first.value.is_uniform() && cells.windows(2).all(alike) => Cell::new(start, end, first.value),
+            _ if first.value.is_uniform() && cells.windows(2).all(alike) => {
+                Cell::new(start, end, first.value)
+            }
             _ => Cell::new(start, end, Value::Data),
         }
     }
 
     /// The cells of a range, cropped to it.
     pub fn slice(&self, start: i64, end: i64) -> impl Iterator<Item = Cell> {
-        self.overlapping(start, end).iter().map(move |cell| cell.cropped(cell.start.max(start), cell.end.min(end)))
+        self.overlapping(start, end)
+            .iter()
+            .map(move |cell| cell.cropped(cell.start.max(start), cell.end.min(end)))
     }
 
     pub fn write(&mut self, cell: Cell) {
@@ -181,7 +191,8 @@ impl Block {
         }
         let span = self.span(cell.start, cell.end);
         let old = &self.cells[span.clone()];
-        let before = old.first().filter(|old| old.start < cell.start).map(|old| old.cropped(old.start, cell.start));
+        let before =
+            old.first().filter(|old| old.start < cell.start).map(|old| old.cropped(old.start, cell.start));
         let after = old.last().filter(|old| old.end > cell.end).map(|old| old.cropped(cell.end, old.end));
         let new = (cell.value != Value::Uninitialised).then_some(cell);
         self.cells.splice(span, [before, new, after].into_iter().flatten());

@@ -58,7 +58,11 @@ impl Summary {
     fn ways_out(&self, port: Port, field: i64, step: i64) -> Option<Vec<Value>> {
         let spine = self.spine_kinds();
         let entered = |&&id: &&u16| port != Port::End || matches!(self.kind(id).spine, Spine::End { .. });
-        let first = if port == Port::Root { self.start.iter().collect::<Vec<_>>() } else { spine.iter().filter(entered).collect() };
+        let first = if port == Port::Root {
+            self.start.iter().collect::<Vec<_>>()
+        } else {
+            spine.iter().filter(entered).collect()
+        };
         // Each visit: a kind, the field read, and whether the walk came down into it.
         let mut visits: Vec<(u16, i64, bool)> = first.into_iter().map(|&id| (id, field, false)).collect();
         let (mut out, mut next) = (Vec::new(), 0);
@@ -68,25 +72,42 @@ impl Summary {
                 let mut onward = Vec::new();
                 match role {
                     Role::Child { kind, offset } => onward.push((kind, i64::from(offset) + step, true)),
-                    Role::Link { link: Link::Itself, offset } if i64::from(offset) + step == field => return None,
+                    Role::Link { link: Link::Itself, offset } if i64::from(offset) + step == field => {
+                        return None;
+                    }
                     Role::Link { link: Link::Parent, .. } if descended => return None,
                     Role::Link { link, offset } => {
-                        let inside = link == Link::Parent && port != Port::Root || link.edge().is_some_and(|edge| self.contains(edge));
-                        let leaves_by = |kind: &Kind| link == Link::Parent && self.successors(kind).any(|next| next == id) || link.edge().is_some_and(|edge| kind.spine_edge() == Some(edge));
-                        if inside && (matches!(link, Link::Below(_)) || descended && link.edge() == Some(self.kind(id).header.class.edge(field))) {
+                        let inside = link == Link::Parent && port != Port::Root
+                            || link.edge().is_some_and(|edge| self.contains(edge));
+                        let leaves_by = |kind: &Kind| {
+                            link == Link::Parent && self.successors(kind).any(|next| next == id)
+                                || link.edge().is_some_and(|edge| kind.spine_edge() == Some(edge))
+                        };
+                        if inside
+                            && (matches!(link, Link::Below(_))
+                                || descended && link.edge() == Some(self.kind(id).header.class.edge(field)))
+                        {
                             return None;
                         } else if inside && descended {
                             // Up again to where the walk came from, or above it.
-                            let back = visits.iter().any(|&(seen, field, _)| link.edge() == Some(self.kind(seen).header.class.edge(field)));
+                            let back = visits.iter().any(|&(seen, field, _)| {
+                                link.edge() == Some(self.kind(seen).header.class.edge(field))
+                            });
                             (!back).then_some(())?;
                         }
-                        let above = spine.iter().filter(|&&up| inside && port != Port::Root && leaves_by(self.kind(up)));
+                        let above = spine
+                            .iter()
+                            .filter(|&&up| inside && port != Port::Root && leaves_by(self.kind(up)));
                         onward.extend(above.map(|&up| (up, i64::from(offset) + step, false)));
-                        out.extend(self.binding(link).map(|value| value.moved(super::Lin::of(offset.into()))));
+                        out.extend(
+                            self.binding(link).map(|value| value.moved(super::Lin::of(offset.into()))),
+                        );
                     }
                     Role::Weak { region, offset } => out.push(Value::Weak { region, offset }),
                     Role::Last { offset, .. } => {
-                        let ends = (0..).zip(self.grammar.iter()).filter(|(_, kind)| kind.spine == Spine::End { main: false });
+                        let ends = (0..)
+                            .zip(self.grammar.iter())
+                            .filter(|(_, kind)| kind.spine == Spine::End { main: false });
                         onward.extend(ends.map(|(end, _)| (end, i64::from(offset) + step, true)));
                     }
                     _ => {}

@@ -4,7 +4,11 @@ use super::{Header, KindId, Link, Node, NodeId, Port, Regions, State, Storage, V
 
 impl State {
     /// The nodes that may be reached from `roots`, going on only through those that `enter` accepts.
-    pub(super) fn may_reach(&self, roots: impl IntoIterator<Item = Value>, enter: impl Fn(NodeId) -> bool) -> Vec<bool> {
+    pub(super) fn may_reach(
+        &self,
+        roots: impl IntoIterator<Item = Value>,
+        enter: impl Fn(NodeId) -> bool,
+    ) -> Vec<bool> {
         let mut reached = vec![false; self.capacity()];
         let mut pending: Vec<Value> = roots.into_iter().filter(|value| value.is_address()).collect();
         let mut regions: Regions = 0;
@@ -13,7 +17,8 @@ impl State {
                 && region & !regions != 0
             {
                 regions |= region;
-                let members = self.nodes().filter(|(_, node)| node.any_header(|header| header.regions & region != 0));
+                let members =
+                    self.nodes().filter(|(_, node)| node.any_header(|header| header.regions & region != 0));
                 pending.extend(members.map(|(id, _)| Value::to(id)));
             }
             let Some(id) = value.node().filter(|id| !reached[id.index()]) else { continue };
@@ -36,7 +41,9 @@ impl State {
         // A summary that may be absent, or stand for no element, is no sure way to anything else.
         let mut vacuous = Vec::new();
         while let Some(value) = pending.pop() {
-            let Some(pointer) = value.pointer().filter(|pointer| !reached[pointer.node.index()]) else { continue };
+            let Some(pointer) = value.pointer().filter(|pointer| !reached[pointer.node.index()]) else {
+                continue;
+            };
             let id = pointer.node;
             match self.node(id) {
                 Node::Summary(summary) if pointer.port != Port::Root && !summary.climbs() => {
@@ -47,11 +54,15 @@ impl State {
                 }
                 Node::Summary(summary) if !summary.nullable && !vacuous.contains(&id) => {
                     let new = |value: &Value| value.node().is_some_and(|node| !reached[node.index()]);
-                    let sure = summary.bindings.iter().filter(|(link, value)| new(value) && summary.surely_holds(*link));
+                    let sure = summary
+                        .bindings
+                        .iter()
+                        .filter(|(link, value)| new(value) && summary.surely_holds(*link));
                     pending.extend(sure.map(|(_, value)| *value));
                 }
                 Node::Block(block) => {
-                    pending.extend(block.cells.iter().map(|cell| cell.value).filter(|value| value.is_address()));
+                    pending
+                        .extend(block.cells.iter().map(|cell| cell.value).filter(|value| value.is_address()));
                     for run in block.tables.iter().flat_map(|table| &table.runs) {
                         vacuous.extend((!run.single).then_some(run.node));
                         pending.push(Value::to(run.node));
@@ -130,13 +141,17 @@ impl State {
             Node::Summary(summary) => {
                 // An element has no life of its own: what it holds is handed over.
                 let mut first = summary.reach(|kind, _| kind.header.storage == Storage::Element);
-                first.retain(|kind| matches!(summary.kind(*kind).header.storage, Storage::Heap | Storage::Element));
+                first.retain(|kind| {
+                    matches!(summary.kind(*kind).header.storage, Storage::Heap | Storage::Element)
+                });
                 if !first.iter().any(|&kind| summary.kind(kind).header.storage == Storage::Heap) {
                     return;
                 }
                 self.summary_mut(id).edit(|kinds, start| {
                     let base = kinds.len();
-                    let copy = |id: KindId| first.iter().position(|&old| old == id).map_or(id, |at| (base + at) as KindId);
+                    let copy = |id: KindId| {
+                        first.iter().position(|&old| old == id).map_or(id, |at| (base + at) as KindId)
+                    };
                     for &old in &first {
                         let mut kind = kinds[old as usize].clone();
                         match kind.header.storage {
@@ -166,7 +181,11 @@ impl State {
             let lazy = Value::Lazy(super::Provider::Caller);
             let block = match self.node(id) {
                 Node::Block(block) if !block.header.storage.is_inert() => {
-                    let storage = if block.header.storage == Storage::Heap { Storage::Assumed } else { block.header.storage };
+                    let storage = if block.header.storage == Storage::Heap {
+                        Storage::Assumed
+                    } else {
+                        block.header.storage
+                    };
                     let mut escaped = super::Block::new(storage, block.header.class, block.size, lazy);
                     escaped.header.untested = block.header.untested;
                     escaped
@@ -190,20 +209,33 @@ impl State {
 
     /// Clears the variables that will not be read again, unless one may be the last way to a block.
     pub fn forget(&mut self, dead: impl Iterator<Item = usize>) {
-        let dead: Vec<usize> = dead.filter(|&variable| self.variables[variable] != Value::Uninitialised).collect();
+        let dead: Vec<usize> =
+            dead.filter(|&variable| self.variables[variable] != Value::Uninitialised).collect();
         let owns = |node: &Node| node.any_header(|header| header.storage == Storage::Heap);
         let may_leak = !dead.is_empty() && self.nodes().any(|(_, node)| owns(node));
         for (at, &variable) in dead.iter().enumerate().rev() {
             let value = std::mem::replace(&mut self.variables[variable], Value::Uninitialised);
             let Some(id) = value.node() else { continue };
             let needed = match self.node(id) {
-                Node::Block(block) if block.header.storage != Storage::Heap && block.header.storage != Storage::Assumed => false,
+                Node::Block(block)
+                    if block.header.storage != Storage::Heap && block.header.storage != Storage::Assumed =>
+                {
+                    false
+                }
                 _ if self.held.iter().any(|held| held.node() == Some(id)) => false,
-                _ if !may_leak || dead[..at].iter().any(|&other| self.variables[other].node() == Some(id)) => false,
+                _ if !may_leak
+                    || dead[..at].iter().any(|&other| self.variables[other].node() == Some(id)) =>
+                {
+                    false
+                }
                 _ => {
                     // Another variable at the same block may move on; an owner in the heap stays.
                     let mut others = self.clone();
-                    others.variables.iter_mut().filter(|other| other.node() == Some(id)).for_each(|other| *other = Value::Data);
+                    others
+                        .variables
+                        .iter_mut()
+                        .filter(|other| other.node() == Some(id))
+                        .for_each(|other| *other = Value::Data);
                     !others.surely_reached()[id.index()]
                 }
             };

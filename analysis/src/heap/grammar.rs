@@ -37,19 +37,38 @@ impl Link {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Role {
     /// The ends of `i64` stand for no bound.
-    Int { least: i64, most: i64 },
+    Int {
+        least: i64,
+        most: i64,
+    },
     Uninitialised,
     Data,
     Lazy(Provider),
     Function(Symbol),
-    Child { kind: KindId, offset: i32 },
-    Link { link: Link, offset: i32 },
+    Child {
+        kind: KindId,
+        offset: i32,
+    },
+    Link {
+        link: Link,
+        offset: i32,
+    },
     /// The end of the spine that starts at this block's `field`.
-    Last { field: i32, offset: i32 },
-    Weak { region: Regions, offset: i32 },
+    Last {
+        field: i32,
+        offset: i32,
+    },
+    Weak {
+        region: Regions,
+        offset: i32,
+    },
     /// In an array element: a pointer into the array that `link` names, `by` bytes from this
     /// element's start, or anywhere at `by` past a multiple of `step` if that is not 0.
-    Inside { link: Link, step: i32, by: i32 },
+    Inside {
+        link: Link,
+        step: i32,
+        by: i32,
+    },
 }
 
 impl Role {
@@ -183,7 +202,8 @@ impl Summary {
     }
 
     pub fn kinds(&self) -> impl Iterator<Item = &Kind> {
-        let ids = if self.normal { (0..self.grammar.len() as KindId).collect() } else { self.reach(|_, _| true) };
+        let ids =
+            if self.normal { (0..self.grammar.len() as KindId).collect() } else { self.reach(|_, _| true) };
         ids.into_iter().map(|id| self.kind(id))
     }
 
@@ -192,7 +212,8 @@ impl Summary {
     }
 
     pub fn spine_kinds(&self) -> KindIds {
-        let mut found = self.reach(|kind, slot| matches!(kind.spine, Spine::Via { field, .. } if field == slot.start));
+        let mut found =
+            self.reach(|kind, slot| matches!(kind.spine, Spine::Via { field, .. } if field == slot.start));
         found.retain(|id| self.kind(*id).spine != Spine::Off);
         found
     }
@@ -206,7 +227,9 @@ impl Summary {
     pub(super) fn contains(&self, edge: Edge) -> bool {
         let leads_on = |role: &Role| role.child().is_some() || role.link() == Some(Link::Exit);
         self.kinds().any(|kind| {
-            kind.slots.iter().any(|slot| slot.roles.iter().any(leads_on) && kind.header.class.edge(slot.start) == edge)
+            kind.slots
+                .iter()
+                .any(|slot| slot.roles.iter().any(leads_on) && kind.header.class.edge(slot.start) == edge)
         })
     }
 
@@ -217,7 +240,8 @@ impl Summary {
     /// The links that may lead out of it.
     pub(super) fn open_links(&self) -> SmallVec<[Link; 4]> {
         let holds = |kind: &Kind, link: Link| kind.roles().any(|role| role.link() == Some(link));
-        let mut links: SmallVec<[Link; 4]> = self.kinds().flat_map(Kind::roles).filter_map(Role::link).collect();
+        let mut links: SmallVec<[Link; 4]> =
+            self.kinds().flat_map(Kind::roles).filter_map(Role::link).collect();
         links.sort_unstable();
         links.dedup();
         links.retain(|&mut link| match link {
@@ -260,7 +284,8 @@ impl Summary {
         let mut holds = vec![true; self.grammar.len()];
         loop {
             let holds_in = |kind: &Kind, slot: &Slot| {
-                let descends = link != Link::Parent && link.edge() != Some(kind.header.class.edge(slot.start));
+                let descends =
+                    link != Link::Parent && link.edge() != Some(kind.header.class.edge(slot.start));
                 let sure = |role: &Role| match role.child() {
                     Some(child) => descends && holds[child as usize],
                     None => role.link() == Some(link),

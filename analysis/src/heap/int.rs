@@ -161,7 +161,9 @@ impl Facts {
             let converse = Difference { left: fact.right, right: fact.left, by: fact.by.saturating_neg() };
             fact.left == term.unknown && fact.right < fact.left && self.at_most.contains(&converse)
         });
-        let older = tied.and_then(|fact| Lin::bare(fact.right).shifted(fact.by).times(term.scale.into())?.plus(Lin::of(term.add)));
+        let older = tied.and_then(|fact| {
+            Lin::bare(fact.right).shifted(fact.by).times(term.scale.into())?.plus(Lin::of(term.add))
+        });
         older.map_or(term, |older| self.settled(older))
     }
 
@@ -294,7 +296,8 @@ impl Facts {
             return self.range(term).within(to);
         }
         let (add, scale) = (i128::from(term.add), i128::from(term.scale));
-        let (least, most) = if scale > 0 { (to.least - add, to.most - add) } else { (add - to.most, add - to.least) };
+        let (least, most) =
+            if scale > 0 { (to.least - add, to.most - add) } else { (add - to.most, add - to.least) };
         let range = &mut self.ranges[term.unknown as usize - 1];
         range.least = range.least.max(-(-least).div_euclid(scale.abs()));
         range.most = range.most.min(most.div_euclid(scale.abs()));
@@ -368,7 +371,9 @@ impl Facts {
             term => Some(Lin { unknown: renamed(term.unknown)?, ..term }),
         };
         for &(formula, result) in &self.formulas {
-            if let (Some(left), Some(right), Some(result)) = (term(formula.left), term(formula.right), renamed(result)) {
+            if let (Some(left), Some(right), Some(result)) =
+                (term(formula.left), term(formula.right), renamed(result))
+            {
                 facts.formulas.push((Formula { left, right, ..formula }, result));
             }
         }

@@ -22,13 +22,22 @@ struct Cutpoint {
 impl State {
     /// The callee's entry state and the frame. A node that `withhold` accepts stays in the frame, with
     /// whatever lies behind it, and the callee gets only its address.
-    pub fn enter(&self, args: Vec<Value>, globals: &[Symbol], withhold: impl Fn(NodeId) -> bool) -> (Self, Frame) {
-        let globals: Vec<_> = self.globals.iter().filter(|(symbol, _)| globals.contains(symbol)).copied().collect();
+    pub fn enter(
+        &self,
+        args: Vec<Value>,
+        globals: &[Symbol],
+        withhold: impl Fn(NodeId) -> bool,
+    ) -> (Self, Frame) {
+        let globals: Vec<_> =
+            self.globals.iter().filter(|(symbol, _)| globals.contains(symbol)).copied().collect();
         let withheld = |id: NodeId| match self.node(id) {
             Node::Withheld { .. } => true,
             node => !node.is_inert() && withhold(id) && !node.any_header(|header| header.regions != 0),
         };
-        let reached = self.may_reach(args.iter().chain(globals.iter().map(|(_, address)| address)).copied(), |id| !withheld(id));
+        let reached = self
+            .may_reach(args.iter().chain(globals.iter().map(|(_, address)| address)).copied(), |id| {
+                !withheld(id)
+            });
         let mut entry = Self { variables: args, held: Vec::new(), globals, ..self.clone() };
         let mut rest = self.clone();
         let mut moved = vec![false; self.capacity()];
@@ -43,7 +52,11 @@ impl State {
         let mut cutpoints: Vec<Cutpoint> = Vec::new();
         let mut note = |value: Value, withheld: bool| {
             let Some(Pointer { node, port, .. }) = value.pointer() else { return };
-            let crosses = if withheld { !moved[node.index()] && !self.node(node).is_inert() } else { moved[node.index()] };
+            let crosses = if withheld {
+                !moved[node.index()] && !self.node(node).is_inert()
+            } else {
+                moved[node.index()]
+            };
             if crosses && !cutpoints.iter().any(|known| (known.node, known.port) == (node, port)) {
                 cutpoints.push(Cutpoint { node, port, withheld, may_be_null: self.may_be_null(node) });
             }
@@ -55,17 +68,28 @@ impl State {
         });
         entry.each_value(|value| {
             note(value, true);
-            shared.extend(value.term().map(|term| term.unknown).filter(|unknown| outer.contains(unknown) && !shared.contains(unknown)));
+            shared.extend(
+                value
+                    .term()
+                    .map(|term| term.unknown)
+                    .filter(|unknown| outer.contains(unknown) && !shared.contains(unknown)),
+            );
         });
         let mut addresses = Vec::new();
         for cut in &cutpoints {
             let aliased = cutpoints.iter().any(|other| other.node == cut.node && other.port != cut.port);
             let vague = cut.may_be_null || aliased || matches!(cut.port, Port::Above(_));
-            addresses.push(if cut.withheld { Value::to(entry.add(Node::Withheld { vague })) } else { Value::at(cut.node, cut.port) });
+            addresses.push(if cut.withheld {
+                Value::to(entry.add(Node::Withheld { vague }))
+            } else {
+                Value::at(cut.node, cut.port)
+            });
         }
         if cutpoints.iter().any(|cut| cut.withheld) {
             entry.rewrite(|value| {
-                let at = value.pointer().and_then(|to| cutpoints.iter().position(|cut| (cut.node, cut.port) == (to.node, to.port)));
+                let at = value.pointer().and_then(|to| {
+                    cutpoints.iter().position(|cut| (cut.node, cut.port) == (to.node, to.port))
+                });
                 at.zip(value.term()).map_or(value, |(at, offset)| addresses[at].moved(offset))
             });
         }
@@ -77,7 +101,9 @@ impl State {
     pub fn may_be_null(&self, id: NodeId) -> bool {
         match self.node(id) {
             Node::Block(block) => block.header.untested,
-            Node::Summary(summary) => summary.nullable || summary.first_kinds().any(|kind| kind.header.untested),
+            Node::Summary(summary) => {
+                summary.nullable || summary.first_kinds().any(|kind| kind.header.untested)
+            }
             Node::Withheld { vague } => *vague,
         }
     }
@@ -95,23 +121,37 @@ impl Frame {
         let mut state = self.rest.clone();
         let terms = self.import_facts(&mut state, exit)?;
         let (addresses, base) = (&exit.held[..self.cutpoints.len()], state.capacity() as u32);
-        if addresses.iter().zip(&self.cutpoints).any(|(address, cut)| !address.is_address() && !cut.may_be_null) {
+        if addresses
+            .iter()
+            .zip(&self.cutpoints)
+            .any(|(address, cut)| !address.is_address() && !cut.may_be_null)
+        {
             return None;
         }
         let mut translate = |mut value: Value| {
             if let Some(term) = value.term_mut().filter(|term| term.unknown != 0) {
                 let known = terms[term.unknown as usize - 1];
-                let Some(exact) = known.times(term.scale.into()).and_then(|scaled| scaled.plus(Lin::of(term.add))) else { return Value::Data };
+                let Some(exact) =
+                    known.times(term.scale.into()).and_then(|scaled| scaled.plus(Lin::of(term.add)))
+                else {
+                    return Value::Data;
+                };
                 *term = exact;
             }
             let Value::Pointer(pointer) = value else { return value };
-            let kept = addresses.iter().zip(&self.cutpoints).find(|(address, cut)| cut.withheld && address.node() == Some(pointer.node));
-            let (node, port) = kept.map_or((NodeId(base + pointer.node.0), pointer.port), |(_, cut)| (cut.node, cut.port));
+            let kept = addresses
+                .iter()
+                .zip(&self.cutpoints)
+                .find(|(address, cut)| cut.withheld && address.node() == Some(pointer.node));
+            let (node, port) =
+                kept.map_or((NodeId(base + pointer.node.0), pointer.port), |(_, cut)| (cut.node, cut.port));
             Value::Pointer(Pointer { node, port, ..pointer })
         };
         let targets: Vec<Value> = addresses.iter().map(|&address| translate(address)).collect();
         state.rewrite(|value| {
-            let at = value.pointer().and_then(|to| self.cutpoints.iter().position(|cut| (cut.node, cut.port) == (to.node, to.port)));
+            let at = value.pointer().and_then(|to| {
+                self.cutpoints.iter().position(|cut| (cut.node, cut.port) == (to.node, to.port))
+            });
             at.zip(value.term()).map_or(value, |(at, offset)| targets[at].moved(offset))
         });
         for node in &exit.nodes {
@@ -127,18 +167,29 @@ impl Frame {
 
     /// The caller's term for each unknown of the exit.
     fn import_facts(&self, state: &mut State, exit: &State) -> Option<Vec<Lin>> {
-        let shared = || self.shared.iter().zip(&exit.held[self.cutpoints.len()..]).filter_map(|(&own, value)| Some((Lin::bare(own), value.term()?)));
+        let shared = || {
+            self.shared
+                .iter()
+                .zip(&exit.held[self.cutpoints.len()..])
+                .filter_map(|(&own, value)| Some((Lin::bare(own), value.term()?)))
+        };
         let terms: Vec<Lin> = (1..=exit.facts.count())
             .map(|unknown| {
                 let same = shared().find(|(_, term)| term.unknown == unknown && term.scale.abs() == 1);
-                let solved = same.and_then(|(own, term)| own.minus(Lin::of(term.add))?.times(term.scale.into()));
+                let solved =
+                    same.and_then(|(own, term)| own.minus(Lin::of(term.add))?.times(term.scale.into()));
                 solved.unwrap_or_else(|| state.facts.declare(Range::ALL))
             })
             .collect();
         let mut possible = state.facts.import(&exit.facts, &terms);
         for (own, term) in shared() {
-            let known = if term.unknown == 0 { Some(Lin::ZERO) } else { terms[term.unknown as usize - 1].times(term.scale.into()) };
-            possible = possible && known.is_none_or(|known| state.facts.assume(Comparison::Eq, own, known.shifted(term.add)));
+            let known = if term.unknown == 0 {
+                Some(Lin::ZERO)
+            } else {
+                terms[term.unknown as usize - 1].times(term.scale.into())
+            };
+            possible = possible
+                && known.is_none_or(|known| state.facts.assume(Comparison::Eq, own, known.shifted(term.add)));
         }
         possible.then_some(terms)
     }

@@ -2,6 +2,7 @@
 
 mod block;
 mod chase;
+pub(crate) mod debug;
 mod fold;
 mod garbage;
 mod grammar;

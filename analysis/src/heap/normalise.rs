@@ -164,7 +164,10 @@ impl Summary {
         loop {
             let before = tags.clone();
             for (id, kind) in self.grammar.iter().enumerate().rev() {
-                tags[id] = kind.roles().filter_map(Role::child).fold(tags[id], |set, child| set | tags[child as usize]);
+                tags[id] = kind
+                    .roles()
+                    .filter_map(Role::child)
+                    .fold(tags[id], |set, child| set | tags[child as usize]);
             }
             if tags == before {
                 return tags;
@@ -205,7 +208,10 @@ impl Kind {
             let small = |slot: &Slot| matches!(slot.roles[..], [Role::Int { least: 0.., most: ..128 }]);
             if slot.signed != other.signed && small(&slot) {
                 slot.signed = other.signed;
-            } else if slot.signed != other.signed && !small(&other) && other.roles.iter().all(|role| role.is_scalar()) {
+            } else if slot.signed != other.signed
+                && !small(&other)
+                && other.roles.iter().all(|role| role.is_scalar())
+            {
                 slot.roles.push(Role::Data);
             }
             slot.roles.extend(other.roles);
@@ -222,7 +228,8 @@ impl Kind {
             if slot.roles.len() > 1 {
                 slot.roles = tidied(&slot.roles, || class.pointer_fields().any(|field| field == slot.start));
             }
-            slot.signed &= slot.roles.iter().any(|role| matches!(role, Role::Int { .. }) && *role != Role::NULL);
+            slot.signed &=
+                slot.roles.iter().any(|role| matches!(role, Role::Int { .. }) && *role != Role::NULL);
         }
         self.slots.retain(|slot| slot.roles[..] != [Role::Uninitialised]);
         self.slots.dedup_by(|later, earlier| {
@@ -258,12 +265,16 @@ impl Kind {
                     least <= low && high <= most && (wide.signed == narrow.signed || 0 <= low && high < 128)
                 }
                 (Role::Data, Role::Int { .. } | Role::Uninitialised) => true,
-                (Role::Lazy(_), Role::Int { .. } | Role::Data) => role != Role::NULL || wide.roles.len() == 1 && {
-                    !self.header.class.pointer_fields().any(|field| field == wide.start)
-                },
-                (Role::Inside { link, step: step @ 1.., by }, Role::Inside { link: same, step: 0, by: exact }) => {
-                    link == same && (exact - by) % step == 0
+                (Role::Lazy(_), Role::Int { .. } | Role::Data) => {
+                    role != Role::NULL
+                        || wide.roles.len() == 1 && {
+                            !self.header.class.pointer_fields().any(|field| field == wide.start)
+                        }
                 }
+                (
+                    Role::Inside { link, step: step @ 1.., by },
+                    Role::Inside { link: same, step: 0, by: exact },
+                ) => link == same && (exact - by) % step == 0,
                 _ => wide_role == role,
             };
             narrow.roles.iter().all(|&role| wide.roles.iter().any(|&wide_role| covers(wide_role, role)))
@@ -281,7 +292,13 @@ fn aligned<'a>(mut left: &'a [Slot], mut right: &'a [Slot]) -> impl Iterator<Ite
         at = end;
         let piece = |slots: &mut &'a [Slot]| {
             let Some(slot) = slots.first().filter(|slot| slot.start <= start) else {
-                return Some(Slot { start, end, signed: false, stride: 0, roles: smallvec![Role::Uninitialised] });
+                return Some(Slot {
+                    start,
+                    end,
+                    signed: false,
+                    stride: 0,
+                    roles: smallvec![Role::Uninitialised],
+                });
             };
             if slot.end == end {
                 *slots = &slots[1..];
@@ -305,7 +322,8 @@ fn aligned<'a>(mut left: &'a [Slot], mut right: &'a [Slot]) -> impl Iterator<Ite
 fn tidied(roles: &[Role], declared_pointer: impl FnOnce() -> bool) -> Roles {
     let mut kept: Roles = roles.iter().copied().filter(|role| !role.is_scalar()).collect();
     let null_apart = roles.contains(&Role::NULL) && (!kept.is_empty() || declared_pointer());
-    let scalars = roles.iter().copied().filter(|&role| role.is_scalar() && !(null_apart && role == Role::NULL));
+    let scalars =
+        roles.iter().copied().filter(|&role| role.is_scalar() && !(null_apart && role == Role::NULL));
     let scalar = scalars.reduce(|left, right| match (left, right) {
         (Role::Int { least, most }, Role::Int { least: low, most: high }) => {
             let (least, most) = hull((least, most), (low, high));
@@ -325,7 +343,15 @@ fn tidied(roles: &[Role], declared_pointer: impl FnOnce() -> bool) -> Roles {
 /// The least range around both whose ends come from a short ladder, so that merging comes to rest.
 fn hull(left: (i64, i64), right: (i64, i64)) -> (i64, i64) {
     let (least, most) = (left.0.min(right.0), left.1.max(right.1));
-    let least = if left.0 == right.0 { least } else { [1, 0, -1].into_iter().find(|&rung| rung <= least).unwrap_or(i64::MIN) };
-    let most = if left.1 == right.1 { most } else { [-1, 0, 1].into_iter().find(|&rung| rung >= most).unwrap_or(i64::MAX) };
+    let least = if left.0 == right.0 {
+        least
+    } else {
+        [1, 0, -1].into_iter().find(|&rung| rung <= least).unwrap_or(i64::MIN)
+    };
+    let most = if left.1 == right.1 {
+        most
+    } else {
+        [-1, 0, 1].into_iter().find(|&rung| rung >= most).unwrap_or(i64::MAX)
+    };
     (least, most)
 }

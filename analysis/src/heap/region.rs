@@ -4,8 +4,8 @@
 use smallvec::smallvec;
 
 use super::{
-    Block, Class, Imprecise, Kind, KindId, KindIds, Lin, Node, NodeId, Pointer, Port, Regions, Role, Spine, State,
-    Storage, Summary, Value,
+    Block, Class, Imprecise, Kind, KindId, KindIds, Lin, Node, NodeId, Pointer, Port, Regions, Role, Spine,
+    State, Storage, Summary, Value,
 };
 
 const DEEPEST_PICK: usize = 3;
@@ -17,7 +17,8 @@ impl State {
             return Err(Imprecise("a shared node has lost its owner"));
         }
         let mut cases = Vec::new();
-        for (id, _) in self.nodes().filter(|(_, node)| node.any_header(|header| header.regions & region != 0)) {
+        for (id, _) in self.nodes().filter(|(_, node)| node.any_header(|header| header.regions & region != 0))
+        {
             self.pick_within(id, region, DEEPEST_PICK, &mut cases)?;
         }
         if self.regions.freed & region != 0 {
@@ -32,7 +33,13 @@ impl State {
         Ok(cases.into_iter().map(point).collect())
     }
 
-    fn pick_within(&self, id: NodeId, region: Regions, depth: usize, cases: &mut Vec<(Self, Value)>) -> Result<(), Imprecise> {
+    fn pick_within(
+        &self,
+        id: NodeId,
+        region: Regions,
+        depth: usize,
+        cases: &mut Vec<(Self, Value)>,
+    ) -> Result<(), Imprecise> {
         let Node::Summary(summary) = self.node(id) else {
             cases.push((self.clone(), Value::to(id)));
             return Ok(());
@@ -52,15 +59,25 @@ impl State {
         for kind in summary.spine_kinds() {
             let lower = Summary { start: smallvec![kind], nullable: false, normal: false, ..summary.clone() };
             let on_spine: KindIds = summary.successors(summary.kind(kind)).collect();
-            let start = summary.kind(kind).roles().filter_map(Role::child).filter(|id| !on_spine.contains(id)).collect();
+            let start = summary
+                .kind(kind)
+                .roles()
+                .filter_map(Role::child)
+                .filter(|id| !on_spine.contains(id))
+                .collect();
             if !member(summary.kind(kind)) && !(Summary { start, ..lower.clone() }).kinds().any(member) {
                 continue;
             }
             for (state, block) in present.cut_spine(id, kind, lower)? {
                 let known = state.capacity();
                 for state in state.unfold(block)? {
-                    let rest = summary.kind(kind).spine_slot().and_then(|slot| state.block(block).read(slot.start, slot.end).value.node());
-                    for (child, node) in state.nodes().filter(|(child, _)| child.index() >= known && Some(*child) != rest) {
+                    let rest = summary
+                        .kind(kind)
+                        .spine_slot()
+                        .and_then(|slot| state.block(block).read(slot.start, slot.end).value.node());
+                    for (child, node) in
+                        state.nodes().filter(|(child, _)| child.index() >= known && Some(*child) != rest)
+                    {
                         if node.any_header(|header| header.regions & region != 0) {
                             state.pick_within(child, region, depth - 1, cases)?;
                         }
@@ -75,20 +92,27 @@ impl State {
     }
 
     /// A weak pointer for `pointer`. Its target joins a region that its `relatives` are in, or a new one.
-    pub(super) fn weaken(&mut self, pointer: Pointer, relatives: &[NodeId], cyclic: bool) -> Result<Value, Imprecise> {
+    pub(super) fn weaken(
+        &mut self,
+        pointer: Pointer,
+        relatives: &[NodeId],
+        cyclic: bool,
+    ) -> Result<Value, Imprecise> {
         let offset = pointer.offset.constant().and_then(|offset| i32::try_from(offset).ok());
         let offset = offset.ok_or(Imprecise("nodes are shared at varying offsets"))?;
         let classes: Vec<Class> = match self.node(pointer.node) {
             Node::Block(block) => vec![block.header.class],
             Node::Summary(summary) if !summary.nullable && !matches!(pointer.port, Port::Above(_)) => {
-                let kinds = if pointer.port == Port::Root { summary.start.clone() } else { summary.spine_kinds() };
+                let kinds =
+                    if pointer.port == Port::Root { summary.start.clone() } else { summary.spine_kinds() };
                 kinds.iter().map(|&kind| summary.kind(kind).header.class).collect()
             }
             _ => return Err(Imprecise("nodes are shared in a way that no region describes")),
         };
         let mut bits = (0..Regions::BITS).map(|bit| 1 << bit);
         let shared = bits.clone().find(|&bit| {
-            let member = |header: &super::Header| header.regions & bit != 0 && classes.contains(&header.class);
+            let member =
+                |header: &super::Header| header.regions & bit != 0 && classes.contains(&header.class);
             relatives.iter().any(|&id| self.node(id).any_header(member))
         });
         let region = shared.or_else(|| bits.find(|bit| self.regions.used & bit == 0)).unwrap_or(1);
@@ -119,7 +143,10 @@ impl Node {
         let mut regions = 0;
         self.each_value(|value| regions |= if let Value::Weak { region, .. } = value { region } else { 0 });
         let roles = self.summary().into_iter().flat_map(Summary::kinds).flat_map(Kind::roles);
-        roles.fold(regions, |regions, role| if let Role::Weak { region, .. } = role { regions | region } else { regions })
+        roles.fold(
+            regions,
+            |regions, role| if let Role::Weak { region, .. } = role { regions | region } else { regions },
+        )
     }
 }
 
@@ -128,9 +155,10 @@ impl Summary {
     fn with_spine_to(&self, test: impl Fn(&Kind) -> bool) -> Self {
         let reachable = self.reach(|_, _| true);
         let mut leads: Vec<bool> = self.grammar.iter().map(&test).collect();
-        while let Some(&id) = (reachable.iter())
-            .find(|&&id| !leads[id as usize] && self.kind(id).roles().filter_map(Role::child).any(|child| leads[child as usize]))
-        {
+        while let Some(&id) = (reachable.iter()).find(|&&id| {
+            !leads[id as usize]
+                && self.kind(id).roles().filter_map(Role::child).any(|child| leads[child as usize])
+        }) {
             leads[id as usize] = true;
         }
         let mut kinds = self.grammar.to_vec();
@@ -139,19 +167,28 @@ impl Summary {
             // A block can lie on one spine only, so other spines through it are forgotten.
             let mut kind = self.kind(id).clone();
             let last = |role: &&mut Role| matches!(role, Role::Last { .. });
-            kind.slots.iter_mut().flat_map(|slot| &mut slot.roles).filter(last).for_each(|role| *role = Role::Data);
+            kind.slots
+                .iter_mut()
+                .flat_map(|slot| &mut slot.roles)
+                .filter(last)
+                .for_each(|role| *role = Role::Data);
             let fields = kind.slots.iter().filter(|slot| slot.children().any(|child| leads[child as usize]));
             let spines = fields.map(|slot| Spine::Via { field: slot.start, main: true });
             for spine in spines.chain(test(&kind).then_some(Spine::End { main: true })) {
                 copies[id as usize].push(kinds.len() as KindId);
-                kinds.push(Kind { spine, ..if matches!(spine, Spine::End { .. }) { self.kind(id) } else { &kind }.clone() });
+                kinds.push(Kind {
+                    spine,
+                    ..if matches!(spine, Spine::End { .. }) { self.kind(id) } else { &kind }.clone()
+                });
             }
         }
         for kind in &mut kinds[self.grammar.len()..] {
             let Spine::Via { field, .. } = kind.spine else { continue };
             for slot in kind.slots.iter_mut().filter(|slot| slot.start == field) {
                 let onward = slot.roles.iter().flat_map(|&role| match role {
-                    Role::Child { kind, offset } => copies[kind as usize].iter().map(|&kind| Role::Child { kind, offset }).collect(),
+                    Role::Child { kind, offset } => {
+                        copies[kind as usize].iter().map(|&kind| Role::Child { kind, offset }).collect()
+                    }
                     _ => Vec::new(),
                 });
                 slot.roles = slot.roles.iter().copied().filter(|_| slot.stride != 0).chain(onward).collect();

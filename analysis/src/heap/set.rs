@@ -83,11 +83,13 @@ impl StateSet {
             }
             self.cost += state.weight();
         }
-        let count = |differences: &Differences| differences.presence + differences.predicates + differences.integers;
+        let count =
+            |differences: &Differences| differences.presence + differences.predicates + differences.integers;
         let fine = how.abstraction.precision == Precision::Fine;
         let eager = how.thresholds.is_some() && !fine;
         let lossless = |differences: &Differences| {
-            !differences.grew[1] || count(differences) <= 1 && (differences.flags == 0 || !fine && how.thresholds.is_some())
+            !differences.grew[1]
+                || count(differences) <= 1 && (differences.flags == 0 || !fine && how.thresholds.is_some())
                 || eager && differences.presence == 0
         };
         let room = match self.pressure {
@@ -96,8 +98,11 @@ impl StateSet {
             _ => 2,
         };
         let crowded = joins.len() >= room;
-        let rank = |differences: &Differences| (!lossless(differences), differences.presence, differences.flags, count(differences));
-        let best = joins.into_iter().filter(|join| crowded || lossless(&join.2)).min_by_key(|join| rank(&join.2));
+        let rank = |differences: &Differences| {
+            (!lossless(differences), differences.presence, differences.flags, count(differences))
+        };
+        let best =
+            joins.into_iter().filter(|join| crowded || lossless(&join.2)).min_by_key(|join| rank(&join.2));
         let Some((at, mut joined, _)) = best else {
             self.states.push((state, true));
             return true;
@@ -112,7 +117,8 @@ impl StateSet {
 impl State {
     /// Roughly the work of going through it once, in steps.
     pub fn weight(&self) -> u64 {
-        let parts = self.nodes().map(|(_, node)| node.summary().map_or(1, |summary| 1 + summary.grammar.len()));
+        let parts =
+            self.nodes().map(|(_, node)| node.summary().map_or(1, |summary| 1 + summary.grammar.len()));
         1 + parts.sum::<usize>() as u64 / 2
     }
 }

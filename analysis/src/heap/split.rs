@@ -3,7 +3,8 @@
 use smallvec::smallvec;
 
 use super::{
-    Edge, Imprecise, Kind, KindId, KindIds, Link, Node, NodeId, Port, Role, Roles, Spine, State, Summary, Value,
+    Edge, Imprecise, Kind, KindId, KindIds, Link, Node, NodeId, Port, Role, Roles, Spine, State, Summary,
+    Value,
 };
 
 impl State {
@@ -33,17 +34,25 @@ impl State {
                 }
             }
         }
-        if let Some((avoiding, above)) = summary.avoiding(edge, None).zip(summary.binding(Link::Above(edge))) {
+        if let Some((avoiding, above)) = summary.avoiding(edge, None).zip(summary.binding(Link::Above(edge)))
+        {
             let mut state = self.clone();
             state.set(id, Node::Summary(avoiding));
-            state.redirect(id, |pointer| if pointer.port == Port::Above(edge) { above } else { Value::at(id, pointer.port) });
+            state.redirect(id, |pointer| {
+                if pointer.port == Port::Above(edge) { above } else { Value::at(id, pointer.port) }
+            });
             states.push(state);
         }
         Ok(states)
     }
 
     /// The cases in which a block of `kind` on the spine has become the root of `lower`, with its id.
-    pub(super) fn cut_spine(&self, id: NodeId, kind: KindId, mut lower: Summary) -> Result<Vec<(Self, NodeId)>, Imprecise> {
+    pub(super) fn cut_spine(
+        &self,
+        id: NodeId,
+        kind: KindId,
+        mut lower: Summary,
+    ) -> Result<Vec<(Self, NodeId)>, Imprecise> {
         let summary = self.summary(id);
         let mut cases = Vec::new();
         if summary.start.contains(&kind) {
@@ -60,7 +69,9 @@ impl State {
             _ => None,
         }));
         // Pointers to the old end follow it down, before the new end gets its own.
-        state.redirect(id, |pointer| Value::at(if pointer.port == Port::Root { id } else { below }, pointer.port));
+        state.redirect(id, |pointer| {
+            Value::at(if pointer.port == Port::Root { id } else { below }, pointer.port)
+        });
         let outer = state.summary(id).clone();
         lower.bindings.clear();
         let mut kept = upper.open_links();
@@ -116,7 +127,9 @@ impl Summary {
         let copies = |id: KindId| {
             let at = above.iter().position(|&known| known == id).map(|at| base + 2 * at as KindId);
             let goes_on = self.successors(self.kind(id)).any(|next| above.contains(&next));
-            [at.filter(|_| goes_on), at.filter(|_| precedes(self.kind(id))).map(|at| at + 1)].into_iter().flatten()
+            [at.filter(|_| goes_on), at.filter(|_| precedes(self.kind(id))).map(|at| at + 1)]
+                .into_iter()
+                .flatten()
         };
         let start: KindIds = self.start.iter().flat_map(|&id| copies(id)).collect();
         if start.is_empty() {
@@ -168,7 +181,9 @@ impl Summary {
         for slot in copy.slots.iter_mut().filter(|slot| slot.start == field) {
             slot.roles = (slot.roles.iter())
                 .flat_map(|&role| match role {
-                    Role::Child { kind, offset } if self.kind(kind).spine != Spine::Off => replace(kind, offset),
+                    Role::Child { kind, offset } if self.kind(kind).spine != Spine::Off => {
+                        replace(kind, offset)
+                    }
                     other => smallvec![other],
                 })
                 .collect();

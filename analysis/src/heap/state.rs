@@ -10,7 +10,9 @@ pub(crate) enum Node {
     Block(Block),
     Summary(Summary),
     /// A node that stayed with the caller. If `vague`, it may be null or the same as another.
-    Withheld { vague: bool },
+    Withheld {
+        vague: bool,
+    },
 }
 
 impl Node {
@@ -40,7 +42,9 @@ impl Node {
                     run.node = change(Value::to(run.node)).node().unwrap_or(run.node);
                 }
             }
-            Self::Summary(summary) => summary.bindings.iter_mut().for_each(|(_, value)| *value = change(*value)),
+            Self::Summary(summary) => {
+                summary.bindings.iter_mut().for_each(|(_, value)| *value = change(*value))
+            }
             Self::Withheld { .. } => {}
         }
     }
@@ -219,7 +223,9 @@ impl State {
 
     /// The case in which an untested block is not there: pointers into it are their bare offsets.
     pub fn nullify_block(&mut self, node: NodeId) {
-        let offset = |pointer: Pointer| if pointer.offset.unknown == 0 { Value::Int(pointer.offset) } else { Value::NULL };
+        let offset = |pointer: Pointer| {
+            if pointer.offset.unknown == 0 { Value::Int(pointer.offset) } else { Value::NULL }
+        };
         self.remove(node);
         self.rewrite(|value| value.pointer().filter(|pointer| pointer.node == node).map_or(value, offset));
     }
@@ -246,7 +252,11 @@ impl State {
             match Arc::make_mut(node) {
                 Node::Block(block) => change(&mut block.header),
                 Node::Summary(summary) => summary.edit(|kinds, _| {
-                    kinds.iter_mut().map(|kind| &mut kind.header).filter(|header| wanted(header)).for_each(&change);
+                    kinds
+                        .iter_mut()
+                        .map(|kind| &mut kind.header)
+                        .filter(|header| wanted(header))
+                        .for_each(&change);
                 }),
                 Node::Withheld { .. } => {}
             }
@@ -256,10 +266,14 @@ impl State {
     /// Adds a mark to every block that `root` may reach.
     pub fn mark_reachable(&mut self, root: Value, mark: super::Mark) {
         let reached = self.may_reach([root], |_| true);
-        for node in self.nodes.iter_mut().zip(reached).filter_map(|(node, reached)| node.as_mut().filter(|_| reached)) {
+        for node in
+            self.nodes.iter_mut().zip(reached).filter_map(|(node, reached)| node.as_mut().filter(|_| reached))
+        {
             match Arc::make_mut(node) {
                 Node::Block(block) => block.header.marks.add(mark),
-                Node::Summary(summary) => summary.edit(|kinds, _| kinds.iter_mut().for_each(|kind| kind.header.marks.add(mark))),
+                Node::Summary(summary) => {
+                    summary.edit(|kinds, _| kinds.iter_mut().for_each(|kind| kind.header.marks.add(mark)))
+                }
                 Node::Withheld { .. } => {}
             }
         }

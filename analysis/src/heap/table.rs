@@ -13,7 +13,14 @@ const MOST_CONVERTED_RUNS: usize = 64;
 
 impl State {
     /// Turns the cells from `start` to `end` into a table.
-    pub fn tabulate(&mut self, id: NodeId, start: i64, end: i64, stride: i64, element: Option<Layout>) -> Result<(), Imprecise> {
+    pub fn tabulate(
+        &mut self,
+        id: NodeId,
+        start: i64,
+        end: i64,
+        stride: i64,
+        element: Option<Layout>,
+    ) -> Result<(), Imprecise> {
         let block = self.block(id).clone();
         if block.tables.iter().any(|table| table.start < end && start < table.end) {
             return Err(Imprecise("an array is indexed with two element sizes"));
@@ -25,15 +32,28 @@ impl State {
             let at = start + index * stride;
             let mut element = Block::new(Storage::Element, class, Lin::of(stride), Value::Uninitialised);
             element.header.marks = block.header.marks.within(at, at + stride);
-            element.cells = block.slice(at, at + stride).map(|cell| Cell { start: cell.start - at, end: cell.end - at, ..cell }).collect();
-            if block.overlapping(at, at + stride).iter().any(|cell| cell.value.is_address() && (cell.start < at || cell.end > at + stride)) {
+            element.cells = block
+                .slice(at, at + stride)
+                .map(|cell| Cell { start: cell.start - at, end: cell.end - at, ..cell })
+                .collect();
+            if block
+                .overlapping(at, at + stride)
+                .iter()
+                .any(|cell| cell.value.is_address() && (cell.start < at || cell.end > at + stride))
+            {
                 return Err(Imprecise("a pointer lies across two elements of an array"));
             }
             // The same bytes go on to the end of a uniform cell, or to the next cell.
             let until = match block.overlapping(at, end).first() {
                 None => end,
                 Some(cell) if cell.start > at => cell.start,
-                Some(cell) => if cell.value.is_uniform() { cell.end.min(end) } else { at },
+                Some(cell) => {
+                    if cell.value.is_uniform() {
+                        cell.end.min(end)
+                    } else {
+                        at
+                    }
+                }
             };
             let length = (until - at) / stride;
             let first = Lin::of(index);
@@ -63,12 +83,16 @@ impl State {
         let runs = &self.block(id).tables[table].runs;
         for (at, &run) in runs.iter().enumerate() {
             let next = runs.get(at + 1).map(|next| next.first);
-            if self.facts.excess(index, run.first) < 0 || next.is_some_and(|next| self.facts.proves_le(next, index)) {
+            if self.facts.excess(index, run.first) < 0
+                || next.is_some_and(|next| self.facts.proves_le(next, index))
+            {
                 continue;
             }
             let mut state = self.clone();
             let test = if run.single { Comparison::Eq } else { Comparison::Le };
-            if !state.facts.assume(test, run.first, index) || next.is_some_and(|next| !state.facts.assume(Comparison::Lt, index, next)) {
+            if !state.facts.assume(test, run.first, index)
+                || next.is_some_and(|next| !state.facts.assume(Comparison::Lt, index, next))
+            {
                 continue;
             }
             let mut node = run.node;
@@ -90,7 +114,8 @@ impl State {
     /// The block and the bytes of the table that an element belongs to.
     pub fn array_of(&self, element: NodeId) -> Option<(NodeId, i64, i64)> {
         self.nodes().find_map(|(id, node)| {
-            let table = node.block()?.tables.iter().find(|table| table.runs.iter().any(|run| run.node == element))?;
+            let table =
+                node.block()?.tables.iter().find(|table| table.runs.iter().any(|run| run.node == element))?;
             Some((id, table.start, table.end))
         })
     }
@@ -99,7 +124,9 @@ impl State {
     pub fn resize_tables(&mut self, block: &mut Block, old: Lin) -> Result<(), Imprecise> {
         let size = block.size;
         let Some(table) = block.tables.last_mut() else { return Ok(()) };
-        if table.end != old.constant().unwrap_or(ENDLESS) && size.constant().is_none_or(|size| table.end <= size) {
+        if table.end != old.constant().unwrap_or(ENDLESS)
+            && size.constant().is_none_or(|size| table.end <= size)
+        {
             return Ok(());
         }
         table.end = size.constant().map_or(ENDLESS, |size| size - (size - table.start) % table.stride);
@@ -115,7 +142,12 @@ impl State {
             Node::Summary(summary) => summary.first_kinds().next().map(|kind| kind.header.class),
             node => node.block().map(|element| element.header.class),
         };
-        let junk = Block::new(Storage::Element, class.unwrap_or(block.header.class), Lin::of(table.stride), Value::Uninitialised);
+        let junk = Block::new(
+            Storage::Element,
+            class.unwrap_or(block.header.class),
+            Lin::of(table.stride),
+            Value::Uninitialised,
+        );
         table.runs.push(Run { first: count, node: self.add(Node::Summary(uniform(&junk))), single: false });
         Ok(())
     }
@@ -129,11 +161,18 @@ impl State {
         let Some(Node::Block(block)) = self.get(id) else { return };
         let mut empty = Vec::new();
         for table in &block.tables {
-            let count = if table.end == ENDLESS { block.size.shifted(-table.start) } else { Lin::of(table.end - table.start) };
+            let count = if table.end == ENDLESS {
+                block.size.shifted(-table.start)
+            } else {
+                Lin::of(table.end - table.start)
+            };
             let count = count.divided(table.stride).map(|(count, _)| count);
             let ends = table.runs[1..].iter().map(|run| Some(run.first)).chain([count]);
-            let is_empty = |(run, end): &(&Run, Option<Lin>)| !run.single && end.is_some_and(|end| self.facts.proves_le(end, run.first));
-            let runs: Vec<NodeId> = table.runs.iter().zip(ends).filter(is_empty).map(|(run, _)| run.node).collect();
+            let is_empty = |(run, end): &(&Run, Option<Lin>)| {
+                !run.single && end.is_some_and(|end| self.facts.proves_le(end, run.first))
+            };
+            let runs: Vec<NodeId> =
+                table.runs.iter().zip(ends).filter(is_empty).map(|(run, _)| run.node).collect();
             empty.extend(runs.into_iter().take(table.runs.len() - 1));
         }
         if !empty.is_empty() {
@@ -147,14 +186,21 @@ impl State {
 
     /// Joins neighbouring runs that are alike, or whose border nothing else knows.
     pub(super) fn merge_runs(&mut self, precision: Precision) -> Result<(), Imprecise> {
-        let arrays: Vec<NodeId> = self.nodes().filter(|(_, node)| node.block().is_some_and(|block| !block.tables.is_empty())).map(|(id, _)| id).collect();
+        let arrays: Vec<NodeId> = self
+            .nodes()
+            .filter(|(_, node)| node.block().is_some_and(|block| !block.tables.is_empty()))
+            .map(|(id, _)| id)
+            .collect();
         if arrays.is_empty() {
             return Ok(());
         }
         let mut known: Vec<u32> = vec![0];
         let blocks = self.nodes().filter_map(|(_, node)| node.block());
-        let inner = blocks.flat_map(|block| block.cells.iter().map(|cell| cell.value).chain([Value::Int(block.size)]));
-        known.extend(self.roots().chain(inner).filter_map(Value::term).map(|term| self.facts.settled(term).unknown));
+        let inner = blocks
+            .flat_map(|block| block.cells.iter().map(|cell| cell.value).chain([Value::Int(block.size)]));
+        known.extend(
+            self.roots().chain(inner).filter_map(Value::term).map(|term| self.facts.settled(term).unknown),
+        );
         for id in arrays {
             for table in 0..self.block(id).tables.len() {
                 let mut runs = self.block(id).tables[table].runs.clone();
@@ -179,9 +225,18 @@ impl State {
         Ok(())
     }
 
-    fn merged(&self, left: NodeId, right: NodeId, forced: bool, precision: Precision) -> Result<Option<Summary>, Imprecise> {
-        let (Node::Summary(left), Node::Summary(right)) = (self.node(left), self.node(right)) else { return Ok(None) };
-        let agree = right.bindings.iter().all(|&(link, value)| left.binding(link).is_none_or(|known| known == value));
+    fn merged(
+        &self,
+        left: NodeId,
+        right: NodeId,
+        forced: bool,
+        precision: Precision,
+    ) -> Result<Option<Summary>, Imprecise> {
+        let (Node::Summary(left), Node::Summary(right)) = (self.node(left), self.node(right)) else {
+            return Ok(None);
+        };
+        let agree =
+            right.bindings.iter().all(|&(link, value)| left.binding(link).is_none_or(|known| known == value));
         if left.has_spine() || right.has_spine() || !agree || !forced && left.grammar != right.grammar {
             return Ok(None);
         }
@@ -203,6 +258,17 @@ fn uniform(element: &Block) -> Summary {
         Slot { start: cell.start, end: cell.end, signed: false, stride: 0, roles: smallvec![role] }
     };
     let size = (element.size.add, element.size.add);
-    let kind = Kind { header: element.header.clone(), spine: Spine::Off, size, slots: element.cells.iter().map(slot).collect() };
-    Summary { grammar: vec![kind].into(), start: smallvec![0], nullable: false, normal: true, bindings: Vec::new() }
+    let kind = Kind {
+        header: element.header.clone(),
+        spine: Spine::Off,
+        size,
+        slots: element.cells.iter().map(slot).collect(),
+    };
+    Summary {
+        grammar: vec![kind].into(),
+        start: smallvec![0],
+        nullable: false,
+        normal: true,
+        bindings: Vec::new(),
+    }
 }

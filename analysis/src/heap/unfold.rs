@@ -3,8 +3,8 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::{
-    Block, Cell, ENDLESS, Edge, INFINITE, Imprecise, Kind, KindIds, Lin, Link, Node, NodeId, Port, Range, Role, Run,
-    Slot, Spine, State, Summary, Table, Value,
+    Block, Cell, ENDLESS, Edge, INFINITE, Imprecise, Kind, KindIds, Lin, Link, Node, NodeId, Port, Range,
+    Role, Run, Slot, Spine, State, Summary, Table, Value,
 };
 use crate::ir::Comparison;
 
@@ -24,10 +24,14 @@ impl State {
             match state.variables[variable] {
                 Value::Weak { region, offset } => pending.extend(state.pick(variable, region, offset)?),
                 Value::Pointer(pointer) => match (state.node(pointer.node), pointer.port) {
-                    (Node::Summary(Summary { nullable: true, .. }), _) => pending.extend(state.presence(pointer.node)),
+                    (Node::Summary(Summary { nullable: true, .. }), _) => {
+                        pending.extend(state.presence(pointer.node))
+                    }
                     (Node::Summary(_), Port::Root) => pending.extend(state.unfold(pointer.node)?),
                     (Node::Summary(_), Port::End) => pending.extend(state.unfold_end(pointer.node)?),
-                    (Node::Summary(_), Port::Above(edge)) => pending.extend(state.unfold_above(pointer.node, edge)?),
+                    (Node::Summary(_), Port::Above(edge)) => {
+                        pending.extend(state.unfold_above(pointer.node, edge)?)
+                    }
                     _ => done.push(state),
                 },
                 _ => done.push(state),
@@ -115,7 +119,9 @@ fn fillings(summary: &Summary, slot: &Slot) -> SmallVec<[Filling; 1]> {
             continue;
         };
         let group = ways.iter_mut().find_map(|way| match way {
-            Filling::Children { kinds, offset: same, .. } if *same == offset && on_spine(kinds[0]) == on_spine(kind) => {
+            Filling::Children { kinds, offset: same, .. }
+                if *same == offset && on_spine(kinds[0]) == on_spine(kind) =>
+            {
                 Some(kinds)
             }
             _ => None,
@@ -160,7 +166,9 @@ impl Opening<'_> {
                     block.cells.push(cell(Value::to(child).moved(Lin::of(offset.into()))));
                 }
                 Filling::Plain(Role::Uninitialised) => {}
-                Filling::Plain(Role::Last { field, offset }) => lasts.push((cell(Value::Data), field.into(), offset)),
+                Filling::Plain(Role::Last { field, offset }) => {
+                    lasts.push((cell(Value::Data), field.into(), offset))
+                }
                 Filling::Plain(role) => block.cells.push(cell(self.value(role)?)),
             }
         }
@@ -193,7 +201,11 @@ impl Opening<'_> {
 
     fn above_exit(&mut self, edge: Edge) -> Option<Value> {
         let link = Link::Above(edge);
-        let here = if self.kind.spine_edge() == Some(edge) { Some(Value::to(self.id)) } else { self.summary.binding(link) };
+        let here = if self.kind.spine_edge() == Some(edge) {
+            Some(Value::to(self.id))
+        } else {
+            self.summary.binding(link)
+        };
         let Some(rest) = self.rest else { return here };
         if let Some(here) = here {
             self.state.summary_mut(rest).bind(link, here);
@@ -220,10 +232,12 @@ impl Opening<'_> {
             Role::Link { link, offset } => self.summary.binding(link)?.moved(Lin::of(offset.into())),
             Role::Inside { link, step, by } => {
                 let start = if step == 0 { self.state.element_offset(self.id) } else { None };
-                let start = start.unwrap_or_else(|| {
-                    Lin { scale: step.max(1), ..self.state.facts.fresh(Range::new(0, INFINITE)) }
+                let start = start.unwrap_or_else(|| Lin {
+                    scale: step.max(1),
+                    ..self.state.facts.fresh(Range::new(0, INFINITE))
                 });
-                let base = if link == Link::Itself { Value::to(self.id) } else { self.summary.binding(link)? };
+                let base =
+                    if link == Link::Itself { Value::to(self.id) } else { self.summary.binding(link)? };
                 base.moved(start.shifted(by.into()))
             }
             _ => Value::Data,
@@ -252,7 +266,8 @@ impl Opening<'_> {
     }
 
     fn table(&mut self, slot: &Slot) -> Option<Table> {
-        let (plain, spine): (KindIds, KindIds) = slot.children().partition(|&id| self.summary.kind(id).spine == Spine::Off);
+        let (plain, spine): (KindIds, KindIds) =
+            slot.children().partition(|&id| self.summary.kind(id).spine == Spine::Off);
         let mut runs = Vec::new();
         let mut many = |this: &mut Self, first: Lin, single: Option<KindIds>| {
             let (single, kinds) = (single.is_some(), single.unwrap_or_else(|| plain.clone()));
@@ -262,7 +277,11 @@ impl Opening<'_> {
         };
         many(self, Lin::ZERO, None);
         if !spine.is_empty() {
-            let last = if slot.end == ENDLESS { INFINITE } else { ((slot.end - slot.start) / slot.stride - 1).into() };
+            let last = if slot.end == ENDLESS {
+                INFINITE
+            } else {
+                ((slot.end - slot.start) / slot.stride - 1).into()
+            };
             let index = self.state.facts.fresh(Range::new(0, last));
             (!plain.is_empty() || self.state.facts.assume(Comparison::Eq, index, Lin::ZERO)).then_some(())?;
             many(self, index, Some(spine));

@@ -25,7 +25,10 @@ pub(crate) enum Value {
     Int(Lin),
     Pointer(Pointer),
     /// A pointer to some block of a region.
-    Weak { region: Regions, offset: i32 },
+    Weak {
+        region: Regions,
+        offset: i32,
+    },
     Function(Symbol),
 }
 
@@ -64,9 +67,10 @@ impl Value {
     /// A pointer moved by `by`; anything else as it is. At most one of the offsets may be variable.
     pub fn moved(self, by: Lin) -> Self {
         match self {
-            Self::Pointer(pointer) => {
-                pointer.offset.plus(by).map_or(Self::Data, |offset| Self::Pointer(Pointer { offset, ..pointer }))
-            }
+            Self::Pointer(pointer) => pointer
+                .offset
+                .plus(by)
+                .map_or(Self::Data, |offset| Self::Pointer(Pointer { offset, ..pointer })),
             Self::Weak { region, offset } => (by.constant().and_then(|by| i32::try_from(by).ok()))
                 .and_then(|by| offset.checked_add(by))
                 .map_or(Self::Data, |offset| Self::Weak { region, offset }),

@@ -25,7 +25,11 @@ fn mains(db: &dyn Db) -> Vec<Symbol> {
 
 /// The `main`s from which a function may be called.
 pub(super) fn mains_of(db: &dyn Db, function: Symbol) -> Vec<Symbol> {
-    mains(db).iter().copied().filter(|&main| reached_from(db, Key::new(db, main)).contains(&function)).collect()
+    mains(db)
+        .iter()
+        .copied()
+        .filter(|&main| reached_from(db, Key::new(db, main)).contains(&function))
+        .collect()
 }
 
 #[salsa::tracked]
@@ -37,11 +41,14 @@ pub(super) fn visits(db: &dyn Db, root: Root, function: Symbol) -> Option<&Visit
     #[salsa::tracked]
     fn all_visits<'db>(db: &'db dyn Db, key: Key<'db>, library: bool) -> FxHashMap<Symbol, Visits> {
         let mut visits: FxHashMap<Symbol, Visits> = FxHashMap::default();
-        let Some(examination) = exec::examine(db, Root { function: key.symbol(db), library }) else { return visits };
+        let Some(examination) = exec::examine(db, Root { function: key.symbol(db), library }) else {
+            return visits;
+        };
         let complete = !examination.standing.partial;
         for (entry, analysis) in exec::contexts(db, &examination.entry, |_| true) {
             for &function in &analysis.functions {
-                let visits = visits.entry(function).or_insert_with(|| Visits { complete, ..Visits::default() });
+                let visits =
+                    visits.entry(function).or_insert_with(|| Visits { complete, ..Visits::default() });
                 visits.standing = visits.standing.and(analysis.outcome.verdict);
                 visits.entries.push(Arc::clone(entry));
             }
@@ -49,7 +56,9 @@ pub(super) fn visits(db: &dyn Db, root: Root, function: Symbol) -> Option<&Visit
         if let Some(reached) = &examination.exhausted {
             let standing = Standing { assumed: examination.standing.assumed, ..Standing::default() };
             visits.values_mut().for_each(|visits| visits.standing = standing);
-            reached.iter().for_each(|&function| _ = visits.entry(function).or_insert(Visits { standing, entries: Vec::new(), complete }));
+            reached.iter().for_each(|&function| {
+                _ = visits.entry(function).or_insert(Visits { standing, entries: Vec::new(), complete })
+            });
         }
         visits
     }
@@ -71,14 +80,26 @@ impl<'db> Evidence<'db> {
     pub fn of(db: &'db dyn Db, function: Symbol) -> Self {
         let seen = |root: Root| Some((root, visits(db, root, function)?));
         let mains = mains_of(db, function);
-        let programs: Vec<_> = mains.iter().filter_map(|&main| seen(Root { function: main, library: false })).collect();
-        let file = |function: Symbol| ir::function_places(db, function).map(|places| places.name.path.clone());
-        let private = || ir::function(db, function).and_then(Result::ok).is_some_and(|function| !function.exported);
+        let programs: Vec<_> =
+            mains.iter().filter_map(|&main| seen(Root { function: main, library: false })).collect();
+        let file =
+            |function: Symbol| ir::function_places(db, function).map(|places| places.name.path.clone());
+        let private =
+            || ir::function(db, function).and_then(Result::ok).is_some_and(|function| !function.exported);
         let beside_main = || mains.iter().any(|&main| main == function || file(main) == file(function));
-        let in_header = || file(function).is_some_and(|path| !db.project().units(db).iter().any(|unit| *unit.path(db) == path));
+        let in_header = || {
+            file(function)
+                .is_some_and(|path| !db.project().units(db).iter().any(|unit| *unit.path(db) == path))
+        };
         let complete = !programs.is_empty() && programs.iter().all(|(_, visits)| visits.complete);
-        let closed = mains.contains(&function) || complete && (beside_main() || in_header() || private() && Self::callers_closed(db, function, &mains));
-        let clients = if closed { Vec::new() } else { exec::clients_of(db, function).into_iter().filter_map(seen).collect() };
+        let closed = mains.contains(&function)
+            || complete
+                && (beside_main() || in_header() || private() && Self::callers_closed(db, function, &mains));
+        let clients = if closed {
+            Vec::new()
+        } else {
+            exec::clients_of(db, function).into_iter().filter_map(seen).collect()
+        };
         Self { programs, clients, closed, function }
     }
 
@@ -92,17 +113,22 @@ impl<'db> Evidence<'db> {
 
     /// The contexts that hover and loop verdicts are drawn from, and whether they rest on an assumption.
     pub fn contexts(&self, db: &'db dyn Db) -> (Vec<Arc<Entry>>, bool) {
-        let entries = |runs: &[(Root, &Visits)]| runs.iter().flat_map(|(_, visits)| visits.entries.iter().cloned()).collect::<Vec<_>>();
+        let entries = |runs: &[(Root, &Visits)]| {
+            runs.iter().flat_map(|(_, visits)| visits.entries.iter().cloned()).collect::<Vec<_>>()
+        };
         let mut contexts = entries(&self.programs);
         if self.closed {
             return (contexts, false);
         }
-        let trusted = |runs: &[(Root, &Visits)]| !runs.is_empty() && runs.iter().all(|(_, visits)| visits.complete);
+        let trusted =
+            |runs: &[(Root, &Visits)]| !runs.is_empty() && runs.iter().all(|(_, visits)| visits.complete);
         if trusted(&self.clients) {
             contexts.extend(entries(&self.clients));
         } else if !trusted(&self.programs) {
             contexts.retain(|entry| !exec::outcome(db, entry).failed);
-            contexts.extend(Root { function: self.function, library: true }.entry(db, crate::heap::Precision::Coarse));
+            contexts.extend(
+                Root { function: self.function, library: true }.entry(db, crate::heap::Precision::Coarse),
+            );
         }
         (contexts, true)
     }

@@ -16,7 +16,11 @@ pub(super) fn code_of(fault: Fault) -> Code {
         Fault::DoubleFree => Code::DoubleFree,
         Fault::FreeOfNonHeap | Fault::FreeInsideBlock | Fault::FreeOfJunk => Code::InvalidFree,
         Fault::NullDeref => Code::NullDeref,
-        Fault::UseAfterScope | Fault::JunkDeref | Fault::OutOfBounds | Fault::WriteToLiteral | Fault::UnplacedIndex => Code::InvalidDeref,
+        Fault::UseAfterScope
+        | Fault::JunkDeref
+        | Fault::OutOfBounds
+        | Fault::WriteToLiteral
+        | Fault::UnplacedIndex => Code::InvalidDeref,
         Fault::UncheckedAlloc => Code::UncheckedAlloc,
     }
 }
@@ -26,20 +30,27 @@ pub(super) fn code_of(fault: Fault) -> Code {
 pub(super) fn depth_of(db: &dyn Db, witness: &Witness) -> usize {
     let Suspicion { spot, fault } = witness.suspicion;
     let is_at_fault = |place: Spot| {
-        let in_unit = place_of(db, place).is_some_and(|place| db.project().units(db).iter().any(|unit| *unit.path(db) == place.span.path));
+        let in_unit = place_of(db, place)
+            .is_some_and(|place| db.project().units(db).iter().any(|unit| *unit.path(db) == place.span.path));
         let own = || exec::suspects_alone(db, Root { function: place.function, library: true }, spot);
         // A made-up client may break a precondition, but it frees nothing itself.
-        let dangles = fault.is_dangling() && witness.stack.first().is_some_and(|root| exec::is_client(root.function));
+        let dangles =
+            fault.is_dangling() && witness.stack.first().is_some_and(|root| exec::is_client(root.function));
         in_unit && (matches!(fault, Fault::Leak | Fault::Cycle | Fault::UncheckedAlloc) || dangles || own())
     };
-    (1..=witness.stack.len()).rev().find(|&depth| is_at_fault(witness.stack.get(depth).copied().unwrap_or(spot))).unwrap_or(0)
+    (1..=witness.stack.len())
+        .rev()
+        .find(|&depth| is_at_fault(witness.stack.get(depth).copied().unwrap_or(spot)))
+        .unwrap_or(0)
 }
 
 pub(super) fn definite(db: &dyn Db, witness: &Witness) -> Option<Finding> {
     let origin = witness.suspicion.spot;
     let spot = witness.stack.get(depth_of(db, witness)).copied().unwrap_or(origin);
     let own = message(db, witness.suspicion, Some(witness));
-    let trace = witness.steps.iter().filter_map(|step| Some(Note { span: place_of(db, step.spot)?.span, message: narrate(db, step, &own) }));
+    let trace = witness.steps.iter().filter_map(|step| {
+        Some(Note { span: place_of(db, step.spot)?.span, message: narrate(db, step, &own) })
+    });
     Some(Finding {
         code: code_of(witness.suspicion.fault),
         definite: true,
@@ -47,7 +58,11 @@ pub(super) fn definite(db: &dyn Db, witness: &Witness) -> Option<Finding> {
         function: spot.function.name.to_string(),
         origin: place_of(db, origin)?.span,
         trace: trace.collect(),
-        message: if spot == origin { own } else { format!("in `{}`, called from here: {}", origin.function.name, own.trim_end_matches(" here")) },
+        message: if spot == origin {
+            own
+        } else {
+            format!("in `{}`, called from here: {}", origin.function.name, own.trim_end_matches(" here"))
+        },
         inputs: witness.inputs.clone(),
         failed_allocations: witness.failed_allocations.clone(),
     })
@@ -68,7 +83,11 @@ pub(super) fn possible(db: &dyn Db, suspicion: Suspicion) -> Option<Finding> {
     })
 }
 
-pub(super) fn message(db: &dyn Db, Suspicion { spot, fault }: Suspicion, witness: Option<&Witness>) -> String {
+pub(super) fn message(
+    db: &dyn Db,
+    Suspicion { spot, fault }: Suspicion,
+    witness: Option<&Witness>,
+) -> String {
     let place = place_of(db, spot);
     let named = |span: Option<&Span>| span.and_then(|span| quote(db, span)).map(|text| format!("`{text}`"));
     let subject = named(place.as_ref().and_then(|place| place.subject.as_ref()));
@@ -76,25 +95,42 @@ pub(super) fn message(db: &dyn Db, Suspicion { spot, fault }: Suspicion, witness
     let function = ir::function(db, spot.function).and_then(Result::ok);
     let instr = function.as_ref().and_then(|function| function.instr(spot.point));
     // A library call has several pointers, and only the first is known by name.
-    let several = matches!(instr, Some(Instr::Call { args, .. }) if args.len() > 1) && !matches!(fault, Fault::Leak | Fault::DoubleFree);
-    let pointer = subject.clone().filter(|_| !several).unwrap_or_else(|| if several { "an argument" } else { "the pointer" }.to_owned());
+    let several = matches!(instr, Some(Instr::Call { args, .. }) if args.len() > 1)
+        && !matches!(fault, Fault::Leak | Fault::DoubleFree);
+    let pointer = subject
+        .clone()
+        .filter(|_| !several)
+        .unwrap_or_else(|| if several { "an argument" } else { "the pointer" }.to_owned());
     match fault {
         Fault::Leak => {
-            let returns = function.as_ref().is_some_and(|function| instr.is_none() && matches!(function.block(spot.point.block).end, Terminator::Return(_)));
+            let returns = function.as_ref().is_some_and(|function| {
+                instr.is_none() && matches!(function.block(spot.point.block).end, Terminator::Return(_))
+            });
             let frees = matches!(instr, Some(Instr::Call { to: None, callee: ir::Operand::Function(callee), .. }) if ir::function(db, *callee).is_none());
             let (what, verb) = lost(witness);
             match (witness.and_then(|witness| witness.name), target, subject) {
-                (Some(variable), ..) if returns => format!("{what} that `{variable}` leads to {verb} lost when `{}` returns here", spot.function.name),
-                (Some(variable), ..) => format!("{what} that `{variable}` leads to {verb} lost when its scope ends here"),
-                (None, _, Some(subject)) if frees => format!("{what} that only {subject} led to {verb} lost here"),
+                (Some(variable), ..) if returns => format!(
+                    "{what} that `{variable}` leads to {verb} lost when `{}` returns here",
+                    spot.function.name
+                ),
+                (Some(variable), ..) => {
+                    format!("{what} that `{variable}` leads to {verb} lost when its scope ends here")
+                }
+                (None, _, Some(subject)) if frees => {
+                    format!("{what} that only {subject} led to {verb} lost here")
+                }
                 (None, Some(target), _) => format!("{what} that {target} led to {verb} lost here"),
                 _ => format!("the last pointer to {what} is lost here"),
             }
         }
         Fault::Cycle => {
-            let field = witness.and_then(|witness| witness.name).map_or("a field".to_owned(), |field| format!("`{field}`"));
+            let field = witness
+                .and_then(|witness| witness.name)
+                .map_or("a field".to_owned(), |field| format!("`{field}`"));
             match target {
-                Some(target) if witness.is_some() => format!("setting {target} closes a cycle along {field}, which is walked until NULL"),
+                Some(target) if witness.is_some() => {
+                    format!("setting {target} closes a cycle along {field}, which is walked until NULL")
+                }
                 _ => format!("a cycle is closed along {field} that is walked until NULL"),
             }
         }
@@ -106,7 +142,9 @@ pub(super) fn message(db: &dyn Db, Suspicion { spot, fault }: Suspicion, witness
         Fault::FreeOfJunk => format!("{pointer} is freed, but was never given a valid address"),
         Fault::NullDeref => format!("{pointer} is NULL when it is used here"),
         Fault::JunkDeref => format!("{pointer} is used, but was never given a valid address"),
-        Fault::OutOfBounds | Fault::UnplacedIndex => format!("the access through {pointer} is outside its block"),
+        Fault::OutOfBounds | Fault::UnplacedIndex => {
+            format!("the access through {pointer} is outside its block")
+        }
         Fault::WriteToLiteral => format!("a string literal is written through {pointer}"),
         Fault::UncheckedAlloc => format!("{pointer} is used without a test of whether its allocation failed"),
     }
@@ -144,11 +182,21 @@ fn narrate(db: &dyn Db, step: &Step, fault: &str) -> String {
 fn branch(db: &dyn Db, spot: Spot, answer: bool) -> String {
     let function = ir::function(db, spot.function).and_then(Result::ok);
     let written = place_of(db, spot).and_then(|place| quote(db, &place.span));
-    let (Some(function), Some(written)) = (function, written) else { return "this branch is taken".to_owned() };
+    let (Some(function), Some(written)) = (function, written) else {
+        return "this branch is taken".to_owned();
+    };
     let compares = ["==", "!=", "<", ">"].iter().any(|operator| written.replace("->", "").contains(operator));
     match function.block(spot.point.block).end {
-        Terminator::Branch { test: test @ (ir::Comparison::Eq | ir::Comparison::Ne), left, right: ir::Operand::Int(0), .. } if !compares => {
-            let (not, zero) = (if answer == (test == ir::Comparison::Eq) { "" } else { "not " }, if function.is_pointer(left) { "NULL" } else { "0" });
+        Terminator::Branch {
+            test: test @ (ir::Comparison::Eq | ir::Comparison::Ne),
+            left,
+            right: ir::Operand::Int(0),
+            ..
+        } if !compares => {
+            let (not, zero) = (
+                if answer == (test == ir::Comparison::Eq) { "" } else { "not " },
+                if function.is_pointer(left) { "NULL" } else { "0" },
+            );
             format!("`{}` is {not}{zero}", written.trim_start_matches('!'))
         }
         _ => format!("`{written}` is {answer}"),

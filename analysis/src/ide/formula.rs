@@ -16,22 +16,45 @@ pub(super) fn disjunction(title: &str, scenes: &[Scene]) -> Vec<String> {
         let more = cases.split_off(MOST_CASES).len();
         cases.push(format!("... {more} more"));
     }
-    let lead = |at: usize| if at == 0 { format!("{title}:") } else { format!("{}|", " ".repeat(title.len())) };
+    let lead =
+        |at: usize| if at == 0 { format!("{title}:") } else { format!("{}|", " ".repeat(title.len())) };
     cases.iter().enumerate().map(|(at, case)| format!("{} {case}", lead(at))).collect()
 }
 
 fn conjunction(heap: &HeapPicture) -> String {
-    let holder = |node: usize| heap.variables.iter().find(|slot| matches!(slot.content, Content::Pointer { node: target, .. } if target == node));
-    let name = |node: usize| holder(node).map_or_else(|| format!("n{}", (0..=node).filter(|&other| holder(other).is_none()).count()), |slot| slot.name.clone());
+    let holder = |node: usize| {
+        heap.variables
+            .iter()
+            .find(|slot| matches!(slot.content, Content::Pointer { node: target, .. } if target == node))
+    };
+    let name = |node: usize| {
+        holder(node).map_or_else(
+            || format!("n{}", (0..=node).filter(|&other| holder(other).is_none()).count()),
+            |slot| slot.name.clone(),
+        )
+    };
     let word = |content: &Content| match content {
         Content::Null => "NULL".to_owned(),
         Content::Text(text) => text.clone(),
         Content::Pointer { node, .. } => name(*node),
     };
-    let equalities = heap.variables.iter().filter(|slot| word(&slot.content) != slot.name).map(|slot| format!("{} == {}", slot.name, word(&slot.content)));
+    let equalities = heap
+        .variables
+        .iter()
+        .filter(|slot| word(&slot.content) != slot.name)
+        .map(|slot| format!("{} == {}", slot.name, word(&slot.content)));
     let parts = heap.nodes.iter().enumerate().map(|(at, node)| {
-        let fields: Vec<String> = node.fields.iter().map(|field| format!("{}: {}", field.name, word(&field.content))).collect();
-        let optional = if node.caption.as_ref().is_some_and(|caption| caption.ends_with("0 or more") || caption == "or NULL") { "?" } else { "" };
+        let fields: Vec<String> =
+            node.fields.iter().map(|field| format!("{}: {}", field.name, word(&field.content))).collect();
+        let optional = if node
+            .caption
+            .as_ref()
+            .is_some_and(|caption| caption.ends_with("0 or more") || caption == "or NULL")
+        {
+            "?"
+        } else {
+            ""
+        };
         let predicate = match node.kind {
             NodeKind::Freed => return format!("freed({})", name(at)),
             NodeKind::Cell => return format!("{}{optional} -> {{{}}}", name(at), fields.join(", ")),

@@ -42,7 +42,11 @@ pub(super) fn hover(db: &dyn Db, path: &Path, offset: u32) -> Option<Hover> {
     }
     let places = ir::function_places(db, definition.symbol)?;
     let here = |span: &Span| *span.path == *path && span.holds(offset);
-    let probe = places.probes.iter().filter(|probe| here(&probe.token)).min_by_key(|probe| (probe.token.end == offset, probe.token.end - probe.token.start));
+    let probe = places
+        .probes
+        .iter()
+        .filter(|probe| here(&probe.token))
+        .min_by_key(|probe| (probe.token.end == offset, probe.token.end - probe.token.start));
     let site = sites::starts(db, definition.symbol).into_iter().find(|(_, span)| here(span));
     if probe.is_none() && site.is_none() && !here(&definition.name) {
         return None;
@@ -59,8 +63,17 @@ pub(super) fn hover(db: &dyn Db, path: &Path, offset: u32) -> Option<Hover> {
 }
 
 pub(super) fn shape_hints(db: &dyn Db, path: &Path, start: u32, end: u32) -> Vec<Note> {
-    let definitions = ir::definitions(db, path).into_iter().filter(|definition| definition.whole.start <= end && start <= definition.whole.end);
-    definitions.flat_map(|definition| contained(|| Subject::new(db, &definition).map(|subject| subject.hints(start, end))).ok().flatten().unwrap_or_default()).collect()
+    let definitions = ir::definitions(db, path)
+        .into_iter()
+        .filter(|definition| definition.whole.start <= end && start <= definition.whole.end);
+    definitions
+        .flat_map(|definition| {
+            contained(|| Subject::new(db, &definition).map(|subject| subject.hints(start, end)))
+                .ok()
+                .flatten()
+                .unwrap_or_default()
+        })
+        .collect()
 }
 
 pub(super) fn picture(db: &dyn Db, path: &Path, offset: u32) -> Option<Picture> {
@@ -70,11 +83,14 @@ pub(super) fn picture(db: &dyn Db, path: &Path, offset: u32) -> Option<Picture> 
         let text = crate::source::text(db, path).ok()?;
         let line = text.get(..offset as usize)?.rfind(['\n', '\r']).map_or(0, |at| at as u32 + 1);
         let blocks = (0..).map(BlockId).zip(&subject.places.instrs);
-        let places = blocks.flat_map(|(block, places)| (0..).zip(places).map(move |(index, place)| (Point { block, index }, &place.span)));
+        let places = blocks.flat_map(|(block, places)| {
+            (0..).zip(places).map(move |(index, place)| (Point { block, index }, &place.span))
+        });
         // The first instruction of the cursor's line, or else of the next line that has code.
         let later: Vec<_> = places.filter(|(_, span)| span.start >= line).collect();
         let first = later.iter().map(|(_, span)| span.start).min()?;
-        let line_end = text.get(first as usize..)?.find(['\n', '\r']).map_or(u32::MAX, |at| first + at as u32);
+        let line_end =
+            text.get(first as usize..)?.find(['\n', '\r']).map_or(u32::MAX, |at| first + at as u32);
         let point = later.iter().filter(|(_, span)| span.start <= line_end).map(|(point, _)| *point).min()?;
         let scenes = subject.scenes(subject.states(&[point]).into_iter().map(|(_, state)| state).collect());
         (!scenes.is_empty()).then(|| sketch::picture(&scenes))
@@ -84,7 +100,8 @@ pub(super) fn picture(db: &dyn Db, path: &Path, offset: u32) -> Option<Picture> 
 
 impl<'db> Subject<'db> {
     fn new(db: &'db dyn Db, definition: &Definition) -> Option<Self> {
-        let (function, places) = (ir::function(db, definition.symbol)?.ok()?, ir::function_places(db, definition.symbol)?);
+        let (function, places) =
+            (ir::function(db, definition.symbol)?.ok()?, ir::function_places(db, definition.symbol)?);
         let (contexts, assumed) = Evidence::of(db, definition.symbol).contexts(db);
         Some(Self { db, function, places, contexts, assumed })
     }
@@ -92,7 +109,9 @@ impl<'db> Subject<'db> {
     /// Why the states at a point may not be all.
     fn doubt(&self) -> Option<String> {
         let standings = self.contexts.iter().map(|entry| exec::outcome(self.db, entry));
-        let trouble = standings.filter(|outcome| outcome.failed || outcome.verdict.partial && !outcome.verdict.has_gap).find_map(|outcome| outcome.verdict.trouble);
+        let trouble = standings
+            .filter(|outcome| outcome.failed || outcome.verdict.partial && !outcome.verdict.has_gap)
+            .find_map(|outcome| outcome.verdict.trouble);
         trouble.map(|trouble| explain(self.db, trouble, self.function.symbol).1)
     }
 
@@ -102,7 +121,16 @@ impl<'db> Subject<'db> {
     }
 
     fn scenes(&self, states: Vec<State>) -> Vec<Scene> {
-        let names: Vec<_> = self.function.locals.iter().map(|local| local.name.map(|name| (name.to_string(), matches!(local.home, ir::Home::Memory(_)), local.pointee.is_some()))).collect();
+        let names: Vec<_> = self
+            .function
+            .locals
+            .iter()
+            .map(|local| {
+                local.name.map(|name| {
+                    (name.to_string(), matches!(local.home, ir::Home::Memory(_)), local.pointee.is_some())
+                })
+            })
+            .collect();
         Scene::summarise(states, &names, exec::walked_edges(self.db))
     }
 
@@ -124,8 +152,15 @@ impl<'db> Subject<'db> {
     }
 
     fn shape(&self, probe: &Probe, states: &[State]) -> Shape {
-        let expression = quote(self.db, &probe.expression).or_else(|| quote(self.db, &probe.token)).unwrap_or_else(|| "p".to_owned());
-        let mut shape = shape_of(&expression, if self.doubt().is_some() { &[] } else { states }, probe.pointee, exec::walked_edges(self.db));
+        let expression = quote(self.db, &probe.expression)
+            .or_else(|| quote(self.db, &probe.token))
+            .unwrap_or_else(|| "p".to_owned());
+        let mut shape = shape_of(
+            &expression,
+            if self.doubt().is_some() { &[] } else { states },
+            probe.pointee,
+            exec::walked_edges(self.db),
+        );
         let has_input = || self.contexts.iter().any(|entry| entry.state.capacity() > 0);
         shape.assumed |= self.assumed && has_input();
         shape
@@ -137,16 +172,28 @@ impl<'db> Subject<'db> {
         let mut hover = plain(probe.token.clone(), headline(&shape));
         match self.doubt() {
             Some(why) => hover.headline = format!("unknown ({why})"),
-            None if states.is_empty() => hover.headline = "unknown: no run that was analysed gets here".to_owned(),
+            None if states.is_empty() => {
+                hover.headline = "unknown: no run that was analysed gets here".to_owned()
+            }
             None => {
-                hover.details.extend((!shape.back_links.is_empty()).then(|| format!("Linked back by {}.", listed(&shape.back_links))));
-                hover.details.extend((!shape.owns.is_empty()).then(|| format!("Each node owns what it has in {}.", listed(&shape.owns))));
+                hover.details.extend(
+                    (!shape.back_links.is_empty())
+                        .then(|| format!("Linked back by {}.", listed(&shape.back_links))),
+                );
+                hover.details.extend(
+                    (!shape.owns.is_empty())
+                        .then(|| format!("Each node owns what it has in {}.", listed(&shape.owns))),
+                );
                 hover.formulas = [&shape.predicate].into_iter().chain(&shape.definitions).cloned().collect();
                 for state in &mut states {
                     state.variables.drain(..state.variables.len() - 1);
                     state.globals.clear();
                 }
-                let scenes = Scene::summarise(states, &[Some((shape.expression.clone(), false, true))], exec::walked_edges(self.db));
+                let scenes = Scene::summarise(
+                    states,
+                    &[Some((shape.expression.clone(), false, true))],
+                    exec::walked_edges(self.db),
+                );
                 hover.picture = Some(sketch::picture(&scenes));
             }
         }
@@ -157,7 +204,10 @@ impl<'db> Subject<'db> {
     fn hints(&self, start: u32, end: u32) -> Vec<Note> {
         let mut declared: Vec<&Probe> = Vec::new();
         for probe in self.places.probes.iter().filter(|probe| probe.token == probe.expression) {
-            let Some(local) = probe.value.local().filter(|&local| self.function.local(local).name.is_some()) else { continue };
+            let Some(local) = probe.value.local().filter(|&local| self.function.local(local).name.is_some())
+            else {
+                continue;
+            };
             match declared.iter_mut().find(|known| known.value == Operand::Local(local)) {
                 Some(known) if probe.token.start < known.token.start => *known = probe,
                 Some(_) => {}
@@ -169,7 +219,11 @@ impl<'db> Subject<'db> {
         let hint = |probe: &Probe| {
             let shape = self.shape(probe, &self.probed(probe, &states));
             let optional = if shape.null == Answer::No { "" } else { "?" };
-            let word = shape.predicate.split('(').next().filter(|_| !matches!(shape.kind, ShapeKind::Unknown | ShapeKind::Null))?;
+            let word = shape
+                .predicate
+                .split('(')
+                .next()
+                .filter(|_| !matches!(shape.kind, ShapeKind::Unknown | ShapeKind::Null))?;
             Some(Note { span: probe.token.clone(), message: format!("{word}{optional}") })
         };
         declared.into_iter().filter_map(hint).collect()
@@ -194,7 +248,10 @@ impl<'db> Subject<'db> {
     }
 
     fn function(&self, path: &Path, definition: &Definition) -> Hover {
-        let own = report::report(self.db, path).functions.into_iter().find(|function| function.span == definition.name);
+        let own = report::report(self.db, path)
+            .functions
+            .into_iter()
+            .find(|function| function.span == definition.name);
         let headline = match own.as_ref().map(|own| (own.verdict, &own.reason)) {
             Some((Verdict::Safe, _)) => "proved memory safe".to_owned(),
             Some((Verdict::Unsafe, _)) => "unsafe: a path through it ends in a memory fault".to_owned(),
@@ -202,15 +259,22 @@ impl<'db> Subject<'db> {
             _ => "unknown".to_owned(),
         };
         let mut hover = plain(definition.name.clone(), headline);
-        let entries: Vec<_> = self.contexts.iter().filter(|entry| entry.function == definition.symbol).cloned().collect();
+        let entries: Vec<_> =
+            self.contexts.iter().filter(|entry| entry.function == definition.symbol).cloned().collect();
         if self.doubt().is_none() && !entries.is_empty() {
-            hover.details = effects::accesses(self.db, &self.function, &entries).map_or(Vec::new(), |accesses| effect_sentences(&accesses));
+            hover.details = effects::accesses(self.db, &self.function, &entries)
+                .map_or(Vec::new(), |accesses| effect_sentences(&accesses));
             let before = self.scenes(entries.iter().map(|entry| entry.state.clone()).collect());
             let result = [Some(("result".to_owned(), false, self.function.result_pointee.is_some()))];
-            let names: Vec<_> = self.function.locals[..self.function.params as usize].iter().map(|param| param.name.map(|name| (format!("old({name})"), false, param.pointee.is_some()))).chain(result).collect();
+            let names: Vec<_> = self.function.locals[..self.function.params as usize]
+                .iter()
+                .map(|param| param.name.map(|name| (format!("old({name})"), false, param.pointee.is_some())))
+                .chain(result)
+                .collect();
             let after = entries.iter().flat_map(|entry| exec::exits_with_arguments(self.db, entry)).collect();
             let after = Scene::summarise(after, &names, exec::walked_edges(self.db));
-            hover.formulas = [formula::disjunction("before", &before), formula::disjunction("after", &after)].concat();
+            hover.formulas =
+                [formula::disjunction("before", &before), formula::disjunction("after", &after)].concat();
         }
         hover.details.extend(own.is_some_and(|own| own.assumed).then(|| ASSUMED.to_owned()));
         hover
@@ -234,7 +298,9 @@ fn headline(shape: &Shape) -> String {
     };
     let null = if shape.null == Answer::No { "not NULL" } else { "may be NULL" };
     let shared = match shape.shared {
-        _ if shape.backbone.is_empty() || matches!(shape.kind, ShapeKind::Unknown | ShapeKind::Dangling) => "",
+        _ if shape.backbone.is_empty() || matches!(shape.kind, ShapeKind::Unknown | ShapeKind::Dangling) => {
+            ""
+        }
         Answer::No => ", not shared",
         Answer::Yes => ", shared",
         Answer::Maybe => ", may be shared",
@@ -246,10 +312,21 @@ fn effect_sentences(accesses: &[Access]) -> Vec<String> {
     let mut sentences = Vec::new();
     let same = |left: &Access, right: &Access| matches!((left, right), (Access::Region { touch, root, .. }, Access::Region { touch: also, root: same, .. }) if (touch, root) == (also, same));
     for group in accesses.chunk_by(same) {
-        let fields: Vec<String> = group.iter().filter_map(|access| if let Access::Region { field, .. } = access { field.map(|field| field.to_string()) } else { None }).collect();
+        let fields: Vec<String> = group
+            .iter()
+            .filter_map(|access| {
+                if let Access::Region { field, .. } = access {
+                    field.map(|field| field.to_string())
+                } else {
+                    None
+                }
+            })
+            .collect();
         sentences.push(match group[0] {
             Access::Hidden(what) => format!("Involves {what}."),
-            Access::Region { touch: Touch::Free, root, .. } => format!("Frees blocks that `{root}` leads to."),
+            Access::Region { touch: Touch::Free, root, .. } => {
+                format!("Frees blocks that `{root}` leads to.")
+            }
             Access::Region { touch, root, .. } => {
                 let verb = if touch == Touch::Read { "Reads" } else { "Writes" };
                 match &fields[..] {

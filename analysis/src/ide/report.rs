@@ -20,14 +20,19 @@ pub(super) struct Sourced {
 
 pub(super) fn report(db: &dyn Db, path: &Path) -> FileReport {
     let (functions, found) = examine_file(db, path);
-    let notes = ir::problems(db, path).into_iter().map(|(span, message)| Note { span, message }).collect();
+    let notes: Vec<Note> =
+        ir::problems(db, path).into_iter().map(|(span, message)| Note { span, message }).collect();
     let findings: Vec<Finding> = found.into_iter().map(|sourced| sourced.finding).collect();
-    let faulty = |finding: &Finding| finding.definite && !matches!(finding.code, Code::NotParallel | Code::UncheckedAlloc);
+    let faulty = |finding: &Finding| {
+        finding.definite && !matches!(finding.code, Code::NotParallel | Code::UncheckedAlloc)
+    };
     let mains: Vec<&FunctionReport> = functions.iter().filter(|function| function.name == "main").collect();
     let deciding = if mains.is_empty() { functions.iter().collect() } else { mains };
-    let verdict = if findings.iter().any(faulty) || deciding.iter().any(|function| function.verdict == Verdict::Unsafe) {
+    let verdict = if findings.iter().any(faulty)
+        || deciding.iter().any(|function| function.verdict == Verdict::Unsafe)
+    {
         Verdict::Unsafe
-    } else if deciding.iter().all(|function| function.verdict == Verdict::Safe) {
+    } else if notes.is_empty() && deciding.iter().all(|function| function.verdict == Verdict::Safe) {
         Verdict::Safe
     } else {
         Verdict::Unknown
@@ -38,10 +43,14 @@ pub(super) fn report(db: &dyn Db, path: &Path) -> FileReport {
 /// Runs `analyse`; a panic in it gives its message, and costs nothing else.
 pub(super) fn contained<T>(analyse: impl FnOnce() -> T) -> Result<T, String> {
     std::panic::catch_unwind(AssertUnwindSafe(analyse)).map_err(|payload| {
-        if payload.downcast_ref::<salsa::Cancelled>().is_some_and(|why| !matches!(why, salsa::Cancelled::PropagatedPanic)) {
+        if payload
+            .downcast_ref::<salsa::Cancelled>()
+            .is_some_and(|why| !matches!(why, salsa::Cancelled::PropagatedPanic))
+        {
             std::panic::resume_unwind(payload);
         }
-        let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
+        let text =
+            payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
         text.unwrap_or("no message").to_owned()
     })
 }
@@ -49,16 +58,22 @@ pub(super) fn contained<T>(analyse: impl FnOnce() -> T) -> Result<T, String> {
 pub(super) fn examine_file(db: &dyn Db, path: &Path) -> (Vec<FunctionReport>, Vec<Sourced>) {
     let mut file = File { db, path, roots: Vec::new(), found: Vec::new(), faulty: Vec::new() };
     let definitions = ir::definitions(db, path);
-    let standings: Vec<_> = definitions.iter().map(|definition| contained(|| file.standing(definition))).collect();
+    let standings: Vec<_> =
+        definitions.iter().map(|definition| contained(|| file.standing(definition))).collect();
     let text = source::text(db, path).unwrap_or_default();
     if let Ok(stale) = contained(|| sites::stale_marks(db, path, &text, &definitions)) {
         file.found.extend(stale.into_iter().map(|finding| Sourced { finding, witness: None }));
     }
-    let key = |sourced: &Sourced| (sourced.finding.span.start, sourced.finding.code, !sourced.finding.definite);
+    let key =
+        |sourced: &Sourced| (sourced.finding.span.start, sourced.finding.code, !sourced.finding.definite);
     file.found.sort_by_key(|sourced| (key(sourced), sourced.finding.trace.len()));
     file.found.dedup_by_key(|sourced| (sourced.finding.span.start, sourced.finding.code));
     file.found.retain(|sourced| !marks::ignored(&text, sourced.finding.span.start, sourced.finding.code));
-    let functions = definitions.iter().zip(standings).map(|(definition, standing)| file.function(definition, standing)).collect();
+    let functions = definitions
+        .iter()
+        .zip(standings)
+        .map(|(definition, standing)| file.function(definition, standing))
+        .collect();
     (functions, file.found)
 }
 
@@ -77,9 +92,13 @@ impl File<'_> {
         if definition.error.is_some() {
             return Standing::default();
         }
-        mains_of(db, function).into_iter().for_each(|main| self.gather(Root { function: main, library: false }, true));
+        mains_of(db, function)
+            .into_iter()
+            .for_each(|main| self.gather(Root { function: main, library: false }, true));
         let evidence = Evidence::of(db, function);
-        let joined = |runs: &[(Root, &super::evidence::Visits)]| runs.iter().map(|(_, visits)| visits.standing).reduce(Standing::and);
+        let joined = |runs: &[(Root, &super::evidence::Visits)]| {
+            runs.iter().map(|(_, visits)| visits.standing).reduce(Standing::and)
+        };
         if let Some((root, _)) = evidence.programs.iter().find(|(root, _)| root.function == function) {
             return exec::examine(db, *root).map(|examination| examination.standing).unwrap_or_default();
         }
@@ -87,17 +106,30 @@ impl File<'_> {
         let Some(alone) = evidence.alone(db) else { return real.unwrap_or_default() };
         evidence.clients.iter().for_each(|(root, _)| self.gather(*root, true));
         // What a private function gets is decided by its callers, which are examined too.
-        let private = exec::code(db, function).is_some_and(|(code, _)| !code.exported) && !prepass::callers(db, function).is_empty();
+        let private = exec::code(db, function).is_some_and(|(code, _)| !code.exported)
+            && !prepass::callers(db, function).is_empty();
         self.gather(Root { function, library: true }, !private);
         let proves = |runs: &[(Root, &super::evidence::Visits)]| {
-            joined(runs).filter(|standing| standing.trouble.is_none() && runs.iter().all(|(_, visits)| visits.complete))
+            joined(runs).filter(|standing| {
+                standing.trouble.is_none() && runs.iter().all(|(_, visits)| visits.complete)
+            })
         };
         let doubted = real.filter(|standing| matches!(standing.trouble, Some(Trouble::Suspicion(_))));
-        let fallback = || proves(&evidence.programs).or(proves(&evidence.clients)).map(|standing| Standing { assumed: true, ..standing });
-        let takes_pointers = exec::code(db, function).is_some_and(|(code, _)| (0..code.params).any(|param| code.is_pointer(ir::Operand::Local(ir::LocalId(param)))));
+        let fallback = || {
+            proves(&evidence.programs)
+                .or(proves(&evidence.clients))
+                .map(|standing| Standing { assumed: true, ..standing })
+        };
+        let takes_pointers = exec::code(db, function).is_some_and(|(code, _)| {
+            (0..code.params).any(|param| code.is_pointer(ir::Operand::Local(ir::LocalId(param))))
+        });
         let alone = Standing { assumed: alone.standing.assumed || takes_pointers, ..alone.standing };
         let by_callers = || private.then(|| self.standing_under_callers(function)).flatten();
-        doubted.or(Some(alone).filter(|alone| alone.trouble.is_none())).or_else(fallback).or_else(by_callers).unwrap_or(alone)
+        doubted
+            .or(Some(alone).filter(|alone| alone.trouble.is_none()))
+            .or_else(fallback)
+            .or_else(by_callers)
+            .unwrap_or(alone)
     }
 
     /// A private function is safe if it is so in every run of the exported functions above it.
@@ -113,11 +145,14 @@ impl File<'_> {
                 standing = standing.into_iter().chain(own).reduce(Standing::and);
             } else {
                 let callers = prepass::callers(self.db, caller);
-                let new: Vec<Symbol> = callers.iter().copied().filter(|caller| !above.contains(caller)).collect();
+                let new: Vec<Symbol> =
+                    callers.iter().copied().filter(|caller| !above.contains(caller)).collect();
                 above.extend(new);
             }
         }
-        standing.filter(|standing| standing.trouble.is_none() && next == above.len()).map(|standing| Standing { assumed: true, ..standing })
+        standing
+            .filter(|standing| standing.trouble.is_none() && next == above.len())
+            .map(|standing| Standing { assumed: true, ..standing })
     }
 
     /// Takes the findings of a run that lie in this file. Unless `trusted`, only those that no argument can prevent.
@@ -127,16 +162,28 @@ impl File<'_> {
         }
         self.roots.push(root);
         let Some(Examination { witnesses, suspicions, .. }) = exec::examine(self.db, root) else { return };
-        for (at, witness) in witnesses.iter().enumerate().filter(|(_, witness)| trusted || !witness.needs_arguments) {
+        for (at, witness) in
+            witnesses.iter().enumerate().filter(|(_, witness)| trusted || !witness.needs_arguments)
+        {
             let Some(finding) = findings::definite(self.db, witness) else { continue };
             if witness.suspicion.fault.blocks_proof() {
                 let stack = witness.stack.iter().chain([&witness.suspicion.spot]);
-                self.faulty.extend(stack.take(findings::depth_of(self.db, witness) + 1).map(|spot| spot.function));
+                self.faulty
+                    .extend(stack.take(findings::depth_of(self.db, witness) + 1).map(|spot| spot.function));
             }
-            self.found.extend((*finding.span.path == *self.path).then_some(Sourced { finding, witness: Some((root, at)) }));
+            self.found.extend(
+                (*finding.span.path == *self.path).then_some(Sourced { finding, witness: Some((root, at)) }),
+            );
         }
-        let hard = suspicions.iter().filter(|suspicion| suspicion.fault.blocks_proof() && witnesses.is_empty() && trusted && !exec::is_client(root.function));
-        let possible = hard.filter_map(|&suspicion| findings::possible(self.db, suspicion)).filter(|finding| *finding.span.path == *self.path);
+        let hard = suspicions.iter().filter(|suspicion| {
+            suspicion.fault.blocks_proof()
+                && witnesses.is_empty()
+                && trusted
+                && !exec::is_client(root.function)
+        });
+        let possible = hard
+            .filter_map(|&suspicion| findings::possible(self.db, suspicion))
+            .filter(|finding| *finding.span.path == *self.path);
         self.found.extend(possible.map(|finding| Sourced { finding, witness: None }));
     }
 
@@ -144,7 +191,10 @@ impl File<'_> {
         let note = |span: &source::Span, message: String| Note { span: span.clone(), message };
         let reason = match (&definition.error, &standing) {
             (Some((span, message)), _) => Some(note(span, message.clone())),
-            (_, Err(panic)) => Some(note(&definition.name, format!("unsupported: heapshape failed on this function ({panic})"))),
+            (_, Err(panic)) => Some(note(
+                &definition.name,
+                format!("unsupported: heapshape failed on this function ({panic})"),
+            )),
             (_, Ok(standing)) => standing.trouble.map(|trouble| {
                 let (spot, message) = explain(self.db, trouble, definition.symbol);
                 note(&place_of(self.db, spot).map_or(definition.name.clone(), |place| place.span), message)
@@ -168,22 +218,37 @@ impl File<'_> {
 /// Why there is no proof, as seen from `function`.
 pub(super) fn explain(db: &dyn Db, trouble: Trouble, function: Symbol) -> (crate::heap::Spot, String) {
     let (spot, message) = match trouble {
-        Trouble::Suspicion(suspicion) => (suspicion.spot, format!("imprecise: not ruled out that {}", findings::message(db, suspicion, None).replace(" here", ""))),
+        Trouble::Suspicion(suspicion) => (
+            suspicion.spot,
+            format!(
+                "imprecise: not ruled out that {}",
+                findings::message(db, suspicion, None).replace(" here", "")
+            ),
+        ),
         Trouble::Gap(Gap { obstacle, spot }) => (
             spot,
             match obstacle {
                 Obstacle::Unreadable(callee) => {
                     let why = ir::function(db, callee).and_then(Result::err);
-                    let kind = if why.is_some_and(|why| why.starts_with("syntax")) { "syntax" } else { "unsupported" };
+                    let kind = if why.is_some_and(|why| why.starts_with("syntax")) {
+                        "syntax"
+                    } else {
+                        "unsupported"
+                    };
                     format!("{kind}: `{}` is called, and could not be read", callee.name)
                 }
                 Obstacle::Unsupported(what) => format!("unsupported: {what}"),
                 Obstacle::Budget => "budget: the analysis ran out of steps".to_owned(),
                 Obstacle::Imprecise(why) => format!("imprecise: {why}"),
-                Obstacle::External(Some(callee)) => format!("external: what `{}` does with pointers is not known", callee.name),
+                Obstacle::External(Some(callee)) => {
+                    format!("external: what `{}` does with pointers is not known", callee.name)
+                }
                 Obstacle::External(None) => "external: pointers are passed to an unknown function".to_owned(),
             },
         ),
     };
-    (spot, if spot.function == function { message } else { format!("{message} (in `{}`)", spot.function.name) })
+    (
+        spot,
+        if spot.function == function { message } else { format!("{message} (in `{}`)", spot.function.name) },
+    )
 }

@@ -22,16 +22,26 @@ impl Scene {
         let globals = state.globals.iter().map(|(symbol, address)| (format!("&{}", symbol.name), *address));
         let mut variables: Vec<(String, Value)> = Vec::new();
         for (name, value) in globals.chain(locals) {
-            let block = value.node().and_then(|node| state.get(node)?.block()).filter(|_| name.starts_with('&'));
+            let block =
+                value.node().and_then(|node| state.get(node)?.block()).filter(|_| name.starts_with('&'));
             let layout = block.and_then(|block| block.header.class.layout);
-            let has_pointers = layout.is_some_and(|layout| layout.fields.iter().any(|field| matches!(field.scalar, crate::ir::Scalar::Pointer { .. })));
+            let has_pointers = layout.is_some_and(|layout| {
+                layout.fields.iter().any(|field| matches!(field.scalar, crate::ir::Scalar::Pointer { .. }))
+            });
             let pointed_at = || value.node().is_some_and(|node| state.is_held_by_heap(node));
             match (block, layout) {
                 (Some(_), _) if !has_pointers && !pointed_at() => {}
                 // A pointer variable whose address nobody holds is shown like any other.
-                (Some(block), Some(layout)) if layout.fields.len() == 1 && layout.fields[0].name.is_empty() && !pointed_at() && state.roots().filter(|root| root.node() == value.node()).count() == 1 => {
+                (Some(block), Some(layout))
+                    if layout.fields.len() == 1
+                        && layout.fields[0].name.is_empty()
+                        && !pointed_at()
+                        && state.roots().filter(|root| root.node() == value.node()).count() == 1 =>
+                {
                     let held = block.read(0, layout.size as i64).value;
-                    variables.extend((held.is_address() || held == Value::NULL).then(|| (name[1..].to_owned(), held)));
+                    variables.extend(
+                        (held.is_address() || held == Value::NULL).then(|| (name[1..].to_owned(), held)),
+                    );
                 }
                 _ => variables.push((name, value)),
             }
@@ -55,7 +65,9 @@ impl Scene {
                 continue;
             }
             let how = Joining { precision: Precision::Coarse, thresholds: None };
-            let joined = kept.iter().enumerate().find_map(|(at, known)| Some((at, known.join(&state, how).filter(|(_, differences)| differences.presence <= 1)?.0)));
+            let joined = kept.iter().enumerate().find_map(|(at, known)| {
+                Some((at, known.join(&state, how).filter(|(_, differences)| differences.presence <= 1)?.0))
+            });
             match joined {
                 Some((at, joined)) => {
                     kept[at] = joined;
@@ -71,7 +83,12 @@ impl Scene {
     /// The nodes that the variables reach, then the highlighted ones and what those reach.
     pub fn nodes(&self) -> Vec<NodeId> {
         let mut order: Vec<NodeId> = Vec::new();
-        for start in self.variables.iter().filter_map(|(_, value)| value.node()).chain(self.highlighted.iter().copied()) {
+        for start in self
+            .variables
+            .iter()
+            .filter_map(|(_, value)| value.node())
+            .chain(self.highlighted.iter().copied())
+        {
             let mut pending = vec![start];
             while let Some(id) = pending.pop() {
                 if let Some(node) = self.state.get(id).filter(|_| !order.contains(&id)) {

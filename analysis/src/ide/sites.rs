@@ -4,9 +4,9 @@ use std::path::Path;
 
 use super::api::{Code, Dependence, DependenceKind, Finding, Note, Parallelism, Site, SiteKind};
 use super::evidence::Evidence;
+use super::marks;
 use super::report::{contained, explain};
 use super::words::{listed, place_of, quote};
-use super::marks;
 use crate::db::Db;
 use crate::effects::{self, Clash, Doubt, Judgement, Plan, SiteId};
 use crate::heap::{Spot, Touch};
@@ -25,13 +25,28 @@ pub(super) fn starts(db: &dyn Db, function: Symbol) -> Vec<(SiteId, Span)> {
 
 pub(super) fn sites(db: &dyn Db, path: &Path) -> Vec<Site> {
     let functions = ir::definitions(db, path).into_iter().map(|definition| definition.symbol);
-    functions.flat_map(|function| starts(db, function).into_iter().map(move |(id, span)| site(db, function, id, span).0)).collect()
+    functions
+        .flat_map(|function| {
+            starts(db, function).into_iter().map(move |(id, span)| site(db, function, id, span).0)
+        })
+        .collect()
 }
 
 /// A site, with the plan for its rewrite if it is parallel.
 pub(super) fn site(db: &dyn Db, symbol: Symbol, id: SiteId, span: Span) -> (Site, Option<Plan>) {
-    let (kind, parts) = if matches!(id, SiteId::Loop(_)) { (SiteKind::Loop, "iterations") } else { (SiteKind::Calls, "calls") };
-    let mut site = Site { kind, span, verdict: Parallelism::Unknown, assumed: false, dependences: Vec::new(), explanation: String::new() };
+    let (kind, parts) = if matches!(id, SiteId::Loop(_)) {
+        (SiteKind::Loop, "iterations")
+    } else {
+        (SiteKind::Calls, "calls")
+    };
+    let mut site = Site {
+        kind,
+        span,
+        verdict: Parallelism::Unknown,
+        assumed: false,
+        dependences: Vec::new(),
+        explanation: String::new(),
+    };
     let judged = contained(|| {
         let function = ir::function(db, symbol)?.ok()?;
         let (contexts, assumed) = Evidence::of(db, symbol).contexts(db);
@@ -43,33 +58,64 @@ pub(super) fn site(db: &dyn Db, symbol: Symbol, id: SiteId, span: Span) -> (Site
     let mut plan = None;
     (site.verdict, site.explanation) = match judgement {
         Judgement::Parallel { plan: found, assumed } => {
-            let takes_pointers = function.locals[..function.params as usize].iter().any(|param| param.pointee.is_some());
+            let takes_pointers =
+                function.locals[..function.params as usize].iter().any(|param| param.pointee.is_some());
             site.assumed = assumed || open && takes_pointers;
             (Parallelism::Parallel, independent(&function, plan.insert(found), parts))
         }
         Judgement::Clashes { clashes, sure } => {
-            let dependences: Vec<Dependence> = clashes.iter().filter_map(|clash| dependence(db, clash)).collect();
-            let first = dependences.first().map_or(String::new(), |dependence| describe(db, dependence, &clashes[0], kind));
+            let dependences: Vec<Dependence> =
+                clashes.iter().filter_map(|clash| dependence(db, clash)).collect();
+            let first = dependences
+                .first()
+                .map_or(String::new(), |dependence| describe(db, dependence, &clashes[0], kind));
             site.dependences = if sure { dependences } else { Vec::new() };
-            if sure { (Parallelism::Sequential, first) } else { (Parallelism::Unknown, format!("could not rule out that {first}")) }
+            if sure {
+                (Parallelism::Sequential, first)
+            } else {
+                (Parallelism::Unknown, format!("could not rule out that {first}"))
+            }
         }
-        Judgement::LeavesEarly(spot) => (Parallelism::Sequential, format!("{} jumps out of the loop or into it, so each iteration depends on those before", statement(db, spot))),
-        Judgement::Hidden(what, spot) => (Parallelism::Sequential, format!("{} involves {what}, which orders the {parts}", statement(db, spot))),
-        Judgement::Unproved(Doubt::Trouble(trouble)) => (Parallelism::Unknown, explain(db, trouble, symbol).1),
-        Judgement::Unproved(Doubt::NotReached) => (Parallelism::Unknown, "no run that was analysed gets here".to_owned()),
-        Judgement::Unproved(Doubt::StepNeeds(name)) => (Parallelism::Unknown, format!("the loop cannot advance until its body has set `{name}`")),
-        Judgement::Unproved(Doubt::MayLeadBack(field)) => {
-            (Parallelism::Unknown, format!("the heap is assumed, and `{field}` may lead to a node that other {parts} use"))
+        Judgement::LeavesEarly(spot) => (
+            Parallelism::Sequential,
+            format!(
+                "{} jumps out of the loop or into it, so each iteration depends on those before",
+                statement(db, spot)
+            ),
+        ),
+        Judgement::Hidden(what, spot) => (
+            Parallelism::Sequential,
+            format!("{} involves {what}, which orders the {parts}", statement(db, spot)),
+        ),
+        Judgement::Unproved(Doubt::Trouble(trouble)) => {
+            (Parallelism::Unknown, explain(db, trouble, symbol).1)
         }
+        Judgement::Unproved(Doubt::NotReached) => {
+            (Parallelism::Unknown, "no run that was analysed gets here".to_owned())
+        }
+        Judgement::Unproved(Doubt::StepNeeds(name)) => {
+            (Parallelism::Unknown, format!("the loop cannot advance until its body has set `{name}`"))
+        }
+        Judgement::Unproved(Doubt::MayLeadBack(field)) => (
+            Parallelism::Unknown,
+            format!("the heap is assumed, and `{field}` may lead to a node that other {parts} use"),
+        ),
     };
     (site, plan)
 }
 
 fn independent(function: &Function, plan: &Plan, parts: &str) -> String {
-    let names = |locals: &mut dyn Iterator<Item = ir::LocalId>| locals.filter_map(|local| function.local(local).name).map(|name| name.to_string()).collect::<Vec<_>>();
+    let names = |locals: &mut dyn Iterator<Item = ir::LocalId>| {
+        locals.filter_map(|local| function.local(local).name).map(|name| name.to_string()).collect::<Vec<_>>()
+    };
     let mut text = format!("no two {parts} touch the same memory, other than to read it");
-    let (private, reductions) = (names(&mut plan.private.iter().copied()), names(&mut plan.reductions.iter().map(|(local, _)| *local)));
-    for (names, role) in [(private, "private"), (reductions, "accumulated")].into_iter().filter(|(names, _)| !names.is_empty()) {
+    let (private, reductions) = (
+        names(&mut plan.private.iter().copied()),
+        names(&mut plan.reductions.iter().map(|(local, _)| *local)),
+    );
+    for (names, role) in
+        [(private, "private"), (reductions, "accumulated")].into_iter().filter(|(names, _)| !names.is_empty())
+    {
         text += &format!("; {} {} {role}", listed(&names), if names.len() == 1 { "is" } else { "are" });
     }
     text
@@ -77,7 +123,9 @@ fn independent(function: &Function, plan: &Plan, parts: &str) -> String {
 
 fn statement(db: &dyn Db, spot: Spot) -> String {
     let text = place_of(db, spot).and_then(|place| quote(db, &place.span));
-    text.map_or(format!("a statement of `{}`", spot.function.name), |text| format!("`{}`", text.trim_end_matches(';')))
+    text.map_or(format!("a statement of `{}`", spot.function.name), |text| {
+        format!("`{}`", text.trim_end_matches(';'))
+    })
 }
 
 fn dependence(db: &dyn Db, clash: &Clash) -> Option<Dependence> {
@@ -88,7 +136,11 @@ fn dependence(db: &dyn Db, clash: &Clash) -> Option<Dependence> {
     };
     let (earlier, later) = (place_of(db, clash.earlier.0)?, place_of(db, clash.later.0)?);
     let written = || [&later, &earlier].iter().find_map(|place| quote(db, place.subject.as_ref()?));
-    let field = clash.name.map(|name| name.trim_end_matches("[]").to_owned()).or_else(written).unwrap_or_else(|| "memory".to_owned());
+    let field = clash
+        .name
+        .map(|name| name.trim_end_matches("[]").to_owned())
+        .or_else(written)
+        .unwrap_or_else(|| "memory".to_owned());
     Some(Dependence { kind, field, distance: clash.distance, earlier: earlier.span, later: later.span })
 }
 
@@ -108,20 +160,37 @@ fn describe(db: &dyn Db, dependence: &Dependence, clash: &Clash, kind: SiteKind)
         (_, None) => "in a later iteration".to_owned(),
     };
     let (first, second) = (statement(db, clash.earlier.0), statement(db, clash.later.0));
-    format!("{first} {} `{}`, which {second} {} {when}", verb(clash.earlier.1), dependence.field, verb(clash.later.1))
+    format!(
+        "{first} {} `{}`, which {second} {} {when}",
+        verb(clash.earlier.1),
+        dependence.field,
+        verb(clash.later.1)
+    )
 }
 
 /// A finding for each `parallel` mark that does not hold.
 pub(super) fn stale_marks(db: &dyn Db, path: &Path, text: &str, definitions: &[Definition]) -> Vec<Finding> {
     let mut findings = Vec::new();
     for mark in marks::parallel_marks(text) {
-        let Some(definition) = definitions.iter().find(|definition| definition.whole.holds(mark.target) && definition.error.is_none()) else { continue };
+        let Some(definition) = definitions
+            .iter()
+            .find(|definition| definition.whole.holds(mark.target) && definition.error.is_none())
+        else {
+            continue;
+        };
         let marked = starts(db, definition.symbol).into_iter().find(|(_, span)| span.start == mark.target);
         let (span, message, trace) = match marked.map(|(id, span)| site(db, definition.symbol, id, span).0) {
             Some(Site { verdict: Parallelism::Parallel, .. }) => continue,
             Some(site) => {
-                let accesses = site.dependences.iter().take(1).flat_map(|found| [(&found.earlier, "first", &found.field), (&found.later, "then", &found.field)]);
-                let trace = accesses.map(|(span, order, field)| Note { span: span.clone(), message: format!("`{field}` is {order} accessed here") }).collect();
+                let accesses = site.dependences.iter().take(1).flat_map(|found| {
+                    [(&found.earlier, "first", &found.field), (&found.later, "then", &found.field)]
+                });
+                let trace = accesses
+                    .map(|(span, order, field)| Note {
+                        span: span.clone(),
+                        message: format!("`{field}` is {order} accessed here"),
+                    })
+                    .collect();
                 let but = if site.verdict == Parallelism::Unknown { "that is not proved: " } else { "" };
                 (site.span, format!("marked parallel, but {but}{}", site.explanation), trace)
             }
@@ -131,7 +200,17 @@ pub(super) fn stale_marks(db: &dyn Db, path: &Path, text: &str, definitions: &[D
             }
         };
         let (function, origin) = (definition.symbol.name.to_string(), span.clone());
-        findings.push(Finding { code: Code::NotParallel, definite: true, span, function, message, origin, trace, inputs: Vec::new(), failed_allocations: Vec::new() });
+        findings.push(Finding {
+            code: Code::NotParallel,
+            definite: true,
+            span,
+            function,
+            message,
+            origin,
+            trace,
+            inputs: Vec::new(),
+            failed_allocations: Vec::new(),
+        });
     }
     findings
 }

@@ -26,7 +26,12 @@ fn scene(db: &dyn Db, step: &Step) -> Option<Scene> {
     let state = (*seen.state).clone();
     // The step's own function has the last frame.
     let base = state.variables.len().checked_sub(function.frame_size());
-    let own = function.locals.iter().map(|local| local.name.map(|name| (name.to_string(), matches!(local.home, Home::Memory(_)), local.pointee.is_some())));
-    let names: Vec<Named> = base.map_or(Vec::new(), |base| std::iter::repeat_n(None, base).chain(own).collect());
+    let own = function.locals.iter().map(|local| {
+        local
+            .name
+            .map(|name| (name.to_string(), matches!(local.home, Home::Memory(_)), local.pointee.is_some()))
+    });
+    let names: Vec<Named> =
+        base.map_or(Vec::new(), |base| std::iter::repeat_n(None, base).chain(own).collect());
     Some(Scene::of(state, &names, seen.blocks.clone()))
 }

@@ -16,7 +16,8 @@ pub(super) fn place_of(db: &dyn Db, spot: Spot) -> Option<InstrPlace> {
 pub(super) fn quote(db: &dyn Db, span: &Span) -> Option<String> {
     let text = source::text(db, &span.path).ok()?;
     let words: Vec<&str> = text.get(span.start as usize..span.end as usize)?.split_whitespace().collect();
-    Some(words.join(" ")).filter(|line| (1..=LONGEST_QUOTE).contains(&line.chars().count()) && !line.contains('`'))
+    Some(words.join(" "))
+        .filter(|line| (1..=LONGEST_QUOTE).contains(&line.chars().count()) && !line.contains('`'))
 }
 
 /// `node` for `struct node`.

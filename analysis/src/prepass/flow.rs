@@ -29,8 +29,16 @@ pub(crate) struct BlockFlow {
 impl Flow {
     pub fn of(function: &Function) -> Self {
         let mut memory = FixedBitSet::with_capacity(function.locals.len());
-        memory.extend(function.locals.iter().enumerate().filter(|(_, local)| matches!(local.home, Home::Memory(_))).map(|(id, _)| id));
-        let blocks = function.blocks.iter().map(|_| BlockFlow { live: memory.clone(), ..BlockFlow::default() });
+        memory.extend(
+            function
+                .locals
+                .iter()
+                .enumerate()
+                .filter(|(_, local)| matches!(local.home, Home::Memory(_)))
+                .map(|(id, _)| id),
+        );
+        let blocks =
+            function.blocks.iter().map(|_| BlockFlow { live: memory.clone(), ..BlockFlow::default() });
         let mut flow = Self { blocks: blocks.collect(), walks: walks(function) };
         for (from, block) in (0..).map(BlockId).zip(&function.blocks) {
             for next in block.end.successors() {
@@ -57,12 +65,17 @@ impl Flow {
         for (id, block) in function.blocks.iter().enumerate().rev() {
             let mut live = memory.clone();
             block.end.successors().into_iter().for_each(|next| live.union_with(&self.block(next).live));
-            live.extend(block.end.operands().into_iter().filter_map(Operand::local).map(|local| local.0 as usize));
+            live.extend(
+                block.end.operands().into_iter().filter_map(Operand::local).map(|local| local.0 as usize),
+            );
             let mut dying = vec![SmallVec::new(); block.instrs.len()];
             for (instr, dying) in block.instrs.iter().zip(&mut dying).rev() {
                 let used = || instr.operands().into_iter().filter_map(Operand::local);
                 dying.extend(used().chain(instr.defined()).filter(|local| !live[local.0 as usize]));
-                instr.defined().into_iter().for_each(|local| live.set(local.0 as usize, memory[local.0 as usize]));
+                instr
+                    .defined()
+                    .into_iter()
+                    .for_each(|local| live.set(local.0 as usize, memory[local.0 as usize]));
                 live.extend(used().map(|local| local.0 as usize));
             }
             changed |= live != self.blocks[id].live && self.blocks[id].loops_from.is_some();
@@ -80,7 +93,11 @@ fn thresholds(function: &Function, blocks: std::ops::RangeInclusive<u32>) -> Vec
     let mut found = Vec::new();
     for block in blocks.clone().map(|id| function.block(BlockId(id))) {
         if let Terminator::Branch { left, right, then, otherwise, .. } = block.end
-            && [then, otherwise].iter().any(|next| !blocks.contains(&next.0) || function.block(*next).instrs.is_empty() && function.block(*next).end.successors().iter().all(|next| !blocks.contains(&next.0)))
+            && [then, otherwise].iter().any(|next| {
+                !blocks.contains(&next.0)
+                    || function.block(*next).instrs.is_empty()
+                        && function.block(*next).end.successors().iter().all(|next| !blocks.contains(&next.0))
+            })
             && let (Operand::Int(value), _) | (_, Operand::Int(value)) = (left, right)
         {
             found.extend([value, value + 1]);

@@ -65,7 +65,9 @@ pub(crate) fn reachable(db: &dyn Db, function: Symbol) -> rustc_hash::FxHashSet<
     let mut reached = rustc_hash::FxHashSet::from_iter([function]);
     let mut pending = vec![function];
     while let Some(caller) = pending.pop() {
-        pending.extend(program(db).callees.get(&caller).into_iter().flatten().filter(|callee| reached.insert(**callee)));
+        pending.extend(
+            program(db).callees.get(&caller).into_iter().flatten().filter(|callee| reached.insert(**callee)),
+        );
     }
     reached
 }

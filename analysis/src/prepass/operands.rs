@@ -13,10 +13,16 @@ impl Operand {
 impl Rvalue {
     pub(crate) fn operands(&self) -> SmallVec<[Operand; 4]> {
         match *self {
-            Self::Use(value) | Self::Kept(value) | Self::Convert { value, .. } | Self::Retype { value, .. } | Self::Offset { base: value, .. } => {
+            Self::Use(value)
+            | Self::Kept(value)
+            | Self::Convert { value, .. }
+            | Self::Retype { value, .. }
+            | Self::Offset { base: value, .. } => {
                 smallvec![value]
             }
-            Self::Binary { left, right, .. } | Self::Distance { left, right, .. } | Self::Element { base: left, index: right, .. } => {
+            Self::Binary { left, right, .. }
+            | Self::Distance { left, right, .. }
+            | Self::Element { base: left, index: right, .. } => {
                 smallvec![left, right]
             }
             Self::Float { ref inputs, .. } => inputs[..].into(),
@@ -79,7 +85,11 @@ impl Function {
     }
 
     /// The instructions of the blocks from `first` up to `end`.
-    pub(crate) fn instrs_in(&self, first: BlockId, end: BlockId) -> impl Iterator<Item = (Point, &Instr)> + Clone {
+    pub(crate) fn instrs_in(
+        &self,
+        first: BlockId,
+        end: BlockId,
+    ) -> impl Iterator<Item = (Point, &Instr)> + Clone {
         (first.0..end.0).map(BlockId).flat_map(|block| {
             (0..).zip(&self.block(block).instrs).map(move |(index, instr)| (Point { block, index }, instr))
         })

@@ -25,13 +25,20 @@ impl Classes {
 }
 
 /// For each function, in order: the registers that it calls through, and what they may hold.
-pub(super) fn indirect_targets(functions: &[&Uses], globals: &[std::sync::Arc<Global>]) -> Vec<Vec<(u32, Vec<Symbol>)>> {
+pub(super) fn indirect_targets(
+    functions: &[&Uses],
+    globals: &[std::sync::Arc<Global>],
+) -> Vec<Vec<(u32, Vec<Symbol>)>> {
     let mut classes = Classes::default();
-    let mut addresses: Vec<(Location, Symbol)> = functions.iter().flat_map(|uses| &uses.addresses).copied().collect();
+    let mut addresses: Vec<(Location, Symbol)> =
+        functions.iter().flat_map(|uses| &uses.addresses).copied().collect();
     for global in globals {
         for cell in global.initial.iter().flatten() {
             if let Some((Operand::Function(function), _)) = cell.value {
-                addresses.extend([(field(global.layout, cell.offset as i64), function), (Location::Global(global.symbol), function)]);
+                addresses.extend([
+                    (field(global.layout, cell.offset as i64), function),
+                    (Location::Global(global.symbol), function),
+                ]);
             }
         }
     }
@@ -40,17 +47,22 @@ pub(super) fn indirect_targets(functions: &[&Uses], globals: &[std::sync::Arc<Gl
     }
     loop {
         let mut held: FxHashMap<u32, Vec<Symbol>> = FxHashMap::default();
-        addresses.iter().for_each(|&(location, function)| held.entry(classes.of(location)).or_default().push(function));
+        addresses
+            .iter()
+            .for_each(|&(location, function)| held.entry(classes.of(location)).or_default().push(function));
         held.values_mut().for_each(super::sort);
         let mut changed = false;
         let mut resolve = |(callee, args): &(Location, Vec<(u32, Location)>)| {
             let targets = held.get(&classes.of(*callee)).cloned().unwrap_or_default();
-            for (&target, &(index, arg)) in targets.iter().flat_map(|target| args.iter().map(move |arg| (target, arg))) {
+            for (&target, &(index, arg)) in
+                targets.iter().flat_map(|target| args.iter().map(move |arg| (target, arg)))
+            {
                 changed |= classes.unify(Location::Local(target, index), arg);
             }
             (if let Location::Local(_, register) = *callee { register } else { 0 }, targets)
         };
-        let targets = functions.iter().map(|uses| uses.indirect_calls.iter().map(&mut resolve).collect()).collect();
+        let targets =
+            functions.iter().map(|uses| uses.indirect_calls.iter().map(&mut resolve).collect()).collect();
         if !changed {
             return targets;
         }

@@ -45,10 +45,12 @@ pub(super) struct Program {
 pub(super) fn program(db: &dyn Db) -> Program {
     let functions = ir::project_functions(db);
     let all: Vec<&Uses> = functions.iter().map(|&symbol| uses(db, Key::new(db, symbol))).collect();
-    let mut program = Program { walked: all.iter().flat_map(|uses| &uses.walked).copied().collect(), ..Program::default() };
+    let mut program =
+        Program { walked: all.iter().flat_map(|uses| &uses.walked).copied().collect(), ..Program::default() };
     sort(&mut program.walked);
     program.changed_globals.extend(all.iter().flat_map(|uses| &uses.changed_globals));
-    let mut symbols: Vec<Symbol> = all.iter().flat_map(|uses| &uses.globals).chain(ir::project_globals(db)).copied().collect();
+    let mut symbols: Vec<Symbol> =
+        all.iter().flat_map(|uses| &uses.globals).chain(ir::project_globals(db)).copied().collect();
     sort(&mut symbols);
     let globals: Vec<_> = symbols.iter().filter_map(|&symbol| ir::global(db, symbol)).collect();
     let mut pointed_at: FxHashMap<Symbol, Vec<Symbol>> = FxHashMap::default();
@@ -63,7 +65,9 @@ pub(super) fn program(db: &dyn Db) -> Program {
     let mut targets = indirect_targets(&all, &globals);
     let index: FxHashMap<Symbol, usize> = functions.iter().copied().zip(0..).collect();
     let callees: Vec<Vec<Symbol>> = (all.iter().zip(&targets))
-        .map(|(uses, targets)| uses.callees.iter().chain(targets.iter().flat_map(|(_, targets)| targets)).copied().collect())
+        .map(|(uses, targets)| {
+            uses.callees.iter().chain(targets.iter().flat_map(|(_, targets)| targets)).copied().collect()
+        })
         .collect();
     let mut graph = DiGraph::<(), ()>::new();
     functions.iter().for_each(|_| _ = graph.add_node(()));
@@ -92,7 +96,11 @@ pub(super) fn program(db: &dyn Db) -> Program {
         let component = members.iter().map(|member| functions[member.index()]).min().filter(|_| recursive);
         let footprint = Arc::new(footprint);
         for member in members.iter().map(|member| member.index()) {
-            let outline = Outline { component, targets: std::mem::take(&mut targets[member]), footprint: Arc::clone(&footprint) };
+            let outline = Outline {
+                component,
+                targets: std::mem::take(&mut targets[member]),
+                footprint: Arc::clone(&footprint),
+            };
             program.outlines.insert(functions[member], outline);
         }
     }
@@ -104,7 +112,8 @@ impl Footprint {
     fn add(&mut self, globals: &[Symbol], writes: bool, followed: &Option<Vec<i64>>) {
         self.globals.extend(globals);
         self.writes |= writes;
-        self.followed = self.followed.take().zip(followed.as_ref()).map(|(own, more)| [&own[..], more].concat());
+        self.followed =
+            self.followed.take().zip(followed.as_ref()).map(|(own, more)| [&own[..], more].concat());
     }
 
     /// Adds the globals that the others start out pointing at.

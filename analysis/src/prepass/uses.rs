@@ -3,7 +3,9 @@
 use super::walks::Stop;
 use super::{Flow, Key};
 use crate::db::Db;
-use crate::ir::{self, Function, Home, Instr, Layout, LocalId, Name, Operand, Place, Rvalue, Scalar, Symbol, Terminator};
+use crate::ir::{
+    self, Function, Home, Instr, Layout, LocalId, Name, Operand, Place, Rvalue, Scalar, Symbol, Terminator,
+};
 
 /// Somewhere that a value is kept, with all members of one name taken as one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -38,7 +40,9 @@ pub(super) fn location(function: &Function, place: Place) -> Location {
     match (place.record, place.base) {
         (Some(record), _) => field(record, place.offset),
         (None, Operand::Global(symbol)) => Location::Global(symbol),
-        (None, Operand::Local(local)) if function.scalar(place.base).is_none() => Location::Local(function.symbol, local.0),
+        (None, Operand::Local(local)) if function.scalar(place.base).is_none() => {
+            Location::Local(function.symbol, local.0)
+        }
         _ => Location::Elsewhere,
     }
 }
@@ -46,7 +50,10 @@ pub(super) fn location(function: &Function, place: Place) -> Location {
 /// A member by its last name, so that it is the same location in a record and in one that embeds it.
 pub(super) fn field(record: Layout, offset: i64) -> Location {
     let field = u64::try_from(offset).ok().and_then(|offset| record.fields_at(offset).next());
-    match field.filter(|field| field.repeat.is_none() || !field.name.ends_with(']')).and_then(|field| field.name.rsplit('.').next()) {
+    match field
+        .filter(|field| field.repeat.is_none() || !field.name.ends_with(']'))
+        .and_then(|field| field.name.rsplit('.').next())
+    {
         Some(name) if !name.is_empty() => Location::Field(Name::from_ref(name)),
         _ => Location::Elsewhere,
     }
@@ -54,8 +61,11 @@ pub(super) fn field(record: Layout, offset: i64) -> Location {
 
 #[salsa::tracked]
 pub(super) fn uses<'db>(db: &'db dyn Db, key: Key<'db>) -> Uses {
-    let Some(Ok(function)) = ir::function(db, key.symbol(db)) else { return Uses { writes: true, ..Uses::default() } };
-    let mut survey = Survey { function: &function, uses: Uses { followed: Some(Vec::new()), ..Uses::default() } };
+    let Some(Ok(function)) = ir::function(db, key.symbol(db)) else {
+        return Uses { writes: true, ..Uses::default() };
+    };
+    let mut survey =
+        Survey { function: &function, uses: Uses { followed: Some(Vec::new()), ..Uses::default() } };
     function.instrs().for_each(|(_, instr)| survey.instr(instr));
     for block in &function.blocks {
         block.end.operands().into_iter().for_each(|operand| survey.mention(operand, true));
@@ -94,7 +104,9 @@ impl Survey<'_> {
     fn flow(&mut self, to: Location, from: Operand) {
         match from {
             Operand::Function(symbol) => self.uses.addresses.push((to, symbol)),
-            Operand::Local(local) if self.holds_function(local) => self.uses.flows.push((to, self.local(local))),
+            Operand::Local(local) if self.holds_function(local) => {
+                self.uses.flows.push((to, self.local(local)))
+            }
             _ => {}
         }
     }
@@ -108,16 +120,23 @@ impl Survey<'_> {
     }
 
     fn instr(&mut self, instr: &Instr) {
-        instr.operands().into_iter().for_each(|operand| self.mention(operand, !matches!(instr, Instr::Load { .. })));
+        instr
+            .operands()
+            .into_iter()
+            .for_each(|operand| self.mention(operand, !matches!(instr, Instr::Load { .. })));
         match *instr {
-            Instr::Assign { to, value: Rvalue::Use(value) | Rvalue::Convert { value, .. } } => self.flow(self.local(to), value),
+            Instr::Assign { to, value: Rvalue::Use(value) | Rvalue::Convert { value, .. } } => {
+                self.flow(self.local(to), value)
+            }
             Instr::Load { to, from, scalar } => {
                 if self.holds_function(to) {
                     self.uses.flows.push((self.local(to), location(self.function, from)));
                 }
                 match (&mut self.uses.followed, scalar, from.record) {
                     (Some(followed), Scalar::Pointer { .. }, Some(_)) => followed.push(from.offset),
-                    (followed, Scalar::Pointer { .. }, None) if self.function.scalar(from.base).is_some() => *followed = None,
+                    (followed, Scalar::Pointer { .. }, None) if self.function.scalar(from.base).is_some() => {
+                        *followed = None
+                    }
                     _ => {}
                 }
             }
@@ -137,7 +156,9 @@ impl Survey<'_> {
             Instr::Call { callee: Operand::Local(callee), ref args, .. } => {
                 let mut passed = Vec::new();
                 for (index, &arg) in (0..).zip(args) {
-                    if matches!(arg, Operand::Function(_)) || arg.local().is_some_and(|arg| self.holds_function(arg)) {
+                    if matches!(arg, Operand::Function(_))
+                        || arg.local().is_some_and(|arg| self.holds_function(arg))
+                    {
                         let location = Location::Local(self.function.symbol, u32::MAX - index);
                         self.flow(location, arg);
                         passed.push((index, location));

@@ -11,7 +11,19 @@ pub(crate) fn format_params(format: &[u8]) -> Vec<Param> {
                 b'*' => params.push(Param::Value),
                 // Numbered arguments are left to the model's rule for the rest.
                 b'$' => return Vec::new(),
-                b'0'..=b'9' | b'-' | b'+' | b' ' | b'#' | b'.' | b'\'' | b'h' | b'l' | b'L' | b'j' | b'z' | b't' => {}
+                b'0'..=b'9'
+                | b'-'
+                | b'+'
+                | b' '
+                | b'#'
+                | b'.'
+                | b'\''
+                | b'h'
+                | b'l'
+                | b'L'
+                | b'j'
+                | b'z'
+                | b't' => {}
                 b'%' | b'm' => break,
                 conversion => {
                     params.push(match conversion {

@@ -25,5 +25,18 @@ pub(crate) fn model_of(db: &dyn Db, function: Symbol) -> Option<Model> {
 
 /// Whether the C library defines a variable of this name.
 pub(crate) fn is_variable(name: &str) -> bool {
-    matches!(name, "stdin" | "stdout" | "stderr" | "__stdinp" | "__stdoutp" | "__stderrp" | "environ" | "optarg" | "optind" | "optopt" | "opterr")
+    matches!(
+        name,
+        "stdin"
+            | "stdout"
+            | "stderr"
+            | "__stdinp"
+            | "__stdoutp"
+            | "__stderrp"
+            | "environ"
+            | "optarg"
+            | "optind"
+            | "optopt"
+            | "opterr"
+    )
 }

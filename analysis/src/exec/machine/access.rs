@@ -2,8 +2,8 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::address::holds_pointers;
 use super::Machine;
+use super::address::holds_pointers;
 use crate::exec::{Event, Fault, Halt, Obstacle, Path};
 use crate::heap::{ENDLESS, Lin, NodeId, Pointer, Range, Storage, Touch, Value};
 use crate::ir::{BinaryOp, Comparison, Place};
@@ -43,7 +43,9 @@ impl Machine<'_> {
             if let Some(record) = place.record {
                 path.retype(base, record);
             }
-            let Some(pointer) = self.dereference(&mut path, base, place.offset, access.touch)? else { continue };
+            let Some(pointer) = self.dereference(&mut path, base, place.offset, access.touch)? else {
+                continue;
+            };
             if !self.check_bounds(&mut path, pointer, access.length) {
                 continue;
             }
@@ -56,7 +58,13 @@ impl Machine<'_> {
     }
 
     /// The pointer, if it leads to a live block.
-    fn dereference(&mut self, path: &mut Path, base: Value, offset: i64, touch: Touch) -> Result<Option<Pointer>, Halt> {
+    fn dereference(
+        &mut self,
+        path: &mut Path,
+        base: Value,
+        offset: i64,
+        touch: Touch,
+    ) -> Result<Option<Pointer>, Halt> {
         let Some(pointer) = base.pointer() else {
             let null = matches!(base, Value::Int(address) if path.state.facts.range(address).within(Range::new(-NULL_PAGE, NULL_PAGE)));
             self.junk(path, base, if null { Fault::NullDeref } else { Fault::JunkDeref });
@@ -102,7 +110,10 @@ impl Machine<'_> {
             return true;
         }
         let end = start.plus(length).unwrap_or_else(|| {
-            self.compute(path, crate::heap::Formula { op: BinaryOp::Add, left: start, right: length, ty: None })
+            self.compute(
+                path,
+                crate::heap::Formula { op: BinaryOp::Add, left: start, right: length, ty: None },
+            )
         });
         for (low, high) in [(Lin::ZERO, start), (end, size)] {
             let excess = path.state.facts.excess(low, high);
@@ -122,7 +133,10 @@ impl Machine<'_> {
                 return false;
             } else {
                 // A size that is not known at all places nothing.
-                let related = high.unknown == 0 || low.unknown != 0 && excess < path.state.facts.range(low).most - path.state.facts.range(high).least || low.unknown == high.unknown;
+                let related = high.unknown == 0
+                    || low.unknown != 0
+                        && excess < path.state.facts.range(low).most - path.state.facts.range(high).least
+                    || low.unknown == high.unknown;
                 let placed = excess < PLACED && (related || high == start);
                 self.notes.assumed |= !placed;
                 self.fault(path, if placed { Fault::OutOfBounds } else { Fault::UnplacedIndex }, &[]);
@@ -143,18 +157,38 @@ impl Machine<'_> {
                 let mut located = Located::new();
                 for (state, element) in path.state.element(node, table, index)? {
                     let path = Path { state, history: path.history.clone(), dropped: path.dropped };
-                    located.extend(self.resolve(path, Pointer { node: element, offset: inner, ..pointer }, access)?);
+                    located.extend(self.resolve(
+                        path,
+                        Pointer { node: element, offset: inner, ..pointer },
+                        access,
+                    )?);
                 }
                 return Ok(located);
             }
         } else if let Some((start, length)) = offset.constant().zip(length.constant()) {
-            return Ok(smallvec![(path, Bytes { node, start, end: start.saturating_add(length), whole: true })]);
+            return Ok(smallvec![(
+                path,
+                Bytes { node, start, end: start.saturating_add(length), whole: true }
+            )]);
         } else if offset.unknown != 0 && length.unknown == 0 && !block.header.storage.is_inert() {
-            let records = block.header.class.layout.filter(|layout| holds_pointers(*layout) && i64::from(offset.scale) % layout.size.max(1) as i64 == 0);
-            if self.exact.is_some() && (access.pointer || records.is_some() || path.state.facts.range(offset).most - path.state.facts.range(offset).least <= i128::from(offset.scale).abs()) {
+            let records = block.header.class.layout.filter(|layout| {
+                holds_pointers(*layout) && i64::from(offset.scale) % layout.size.max(1) as i64 == 0
+            });
+            if self.exact.is_some()
+                && (access.pointer
+                    || records.is_some()
+                    || path.state.facts.range(offset).most - path.state.facts.range(offset).least
+                        <= i128::from(offset.scale).abs())
+            {
                 return self.pin(path, pointer, access);
-            } else if self.exact.is_none() && (access.pointer || records.is_some()) && block.header.storage != Storage::Element {
-                let declared = path.array_around(node, offset).map(|(_, _, stride)| stride).filter(|&stride| stride != 0);
+            } else if self.exact.is_none()
+                && (access.pointer || records.is_some())
+                && block.header.storage != Storage::Element
+            {
+                let declared = path
+                    .array_around(node, offset)
+                    .map(|(_, _, stride)| stride)
+                    .filter(|&stride| stride != 0);
                 let stride = declared.or(records.map(|layout| layout.size as i64)).unwrap_or(length.add);
                 self.make_table(&mut path, pointer, stride, None, records)?;
                 if path.state.block(node).table_at(path.probe(offset)).is_some() {
@@ -163,18 +197,27 @@ impl Machine<'_> {
             }
         }
         if access.pointer && !path.state.block(node).header.storage.is_inert() {
-            return Err(Halt::GiveUp(Obstacle::Imprecise("a pointer is kept at an offset that is not followed")));
+            return Err(Halt::GiveUp(Obstacle::Imprecise(
+                "a pointer is kept at an offset that is not followed",
+            )));
         }
         let (range, limit) = (path.state.facts.range(offset), i128::from(ENDLESS));
         let most = range.most + path.state.facts.range(length).most;
-        let (mut start, mut end) = (range.least.clamp(-limit, limit) as i64, most.clamp(-limit, limit) as i64);
-        if let Some((first, last, _)) = path.array_around(node, offset).filter(|_| start < 0 || i128::from(end) > PLACED || offset.unknown != 0) {
+        let (mut start, mut end) =
+            (range.least.clamp(-limit, limit) as i64, most.clamp(-limit, limit) as i64);
+        if let Some((first, last, _)) = path
+            .array_around(node, offset)
+            .filter(|_| start < 0 || i128::from(end) > PLACED || offset.unknown != 0)
+        {
             self.notes.assumed |= start < first || end > last;
             (start, end) = (start.max(first), end.min(last));
         }
         let size = path.state.block(node).size;
         let start = if size == Lin::of(ENDLESS) { start } else { start.max(0) };
-        Ok(smallvec![(path, Bytes { node, start, end: end.min(size.constant().unwrap_or(ENDLESS)), whole: false })])
+        Ok(smallvec![(
+            path,
+            Bytes { node, start, end: end.min(size.constant().unwrap_or(ENDLESS)), whole: false }
+        )])
     }
 
     /// The cases of an exact run in which a variable offset has one value.
@@ -184,7 +227,9 @@ impl Machine<'_> {
         let count = (range.most - first) / step + 1;
         let all = first == range.least && count <= INDEX_CASES as i128;
         let mut located = Located::new();
-        for value in (0..if all { count } else { count.min(3) }).filter_map(|at| i64::try_from(first + at * step).ok()) {
+        for value in
+            (0..if all { count } else { count.min(3) }).filter_map(|at| i64::try_from(first + at * step).ok())
+        {
             let mut path = path.clone();
             if self.assume(&mut path, Comparison::Eq, pointer.offset, Lin::of(value)) {
                 located.extend(self.resolve(path, Pointer { offset: Lin::of(value), ..pointer }, access)?);
@@ -202,7 +247,9 @@ impl Path {
             return Some((index, Lin::of(inner)));
         }
         // As in `rows[i].cells[j]`.
-        let (sum, _) = self.state.facts.formulas.iter().find(|(formula, unknown)| *unknown == offset.unknown && formula.op == BinaryOp::Add && formula.ty.is_none())?;
+        let (sum, _) = self.state.facts.formulas.iter().find(|(formula, unknown)| {
+            *unknown == offset.unknown && formula.op == BinaryOp::Add && formula.ty.is_none()
+        })?;
         let (index, rest) = sum.left.shifted(offset.add).divided(stride).filter(|_| offset.scale == 1)?;
         let inner = sum.right.shifted(rest);
         self.state.facts.range(inner).within(Range::new(0, (stride - 1).into())).then_some((index, inner))

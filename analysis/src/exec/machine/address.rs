@@ -21,9 +21,12 @@ impl Machine<'_> {
     pub(super) fn present(&self, mut path: Path, operand: Operand) -> Result<Paths, Halt> {
         let node = if operand.local().is_some() { self.value(&mut path, operand)?.node() } else { None };
         Ok(match node.map(|node| (node, path.state.node(node))) {
-            Some((node, Node::Summary(summary))) if summary.nullable => {
-                path.state.presence(node).into_iter().map(|state| Path { state, history: path.history.clone(), dropped: path.dropped }).collect()
-            }
+            Some((node, Node::Summary(summary))) if summary.nullable => path
+                .state
+                .presence(node)
+                .into_iter()
+                .map(|state| Path { state, history: path.history.clone(), dropped: path.dropped })
+                .collect(),
             Some((node, Node::Withheld { vague: true })) => return Err(path.need(node)),
             _ => smallvec![path],
         })
@@ -41,19 +44,36 @@ impl Machine<'_> {
     }
 
     pub(super) fn displaced(&self, path: &mut Path, base: Value, by: Lin) -> Value {
-        let mut sum = |left: Lin| self.compute(path, Formula { op: BinaryOp::Add, left, right: by, ty: None });
+        let mut sum =
+            |left: Lin| self.compute(path, Formula { op: BinaryOp::Add, left, right: by, ty: None });
         match base {
-            Value::Pointer(pointer) => Value::Pointer(Pointer { offset: pointer.offset.plus(by).unwrap_or_else(|| sum(pointer.offset)), ..pointer }),
+            Value::Pointer(pointer) => Value::Pointer(Pointer {
+                offset: pointer.offset.plus(by).unwrap_or_else(|| sum(pointer.offset)),
+                ..pointer
+            }),
             Value::Int(address) => {
                 let address = sum(address);
-                let wraps = path.state.facts.range(address).single().is_some_and(|address| address == 1 << 32 || address == 1 << 64);
+                let wraps = path
+                    .state
+                    .facts
+                    .range(address)
+                    .single()
+                    .is_some_and(|address| address == 1 << 32 || address == 1 << 64);
                 Value::Int(if wraps { Lin::ZERO } else { address })
             }
             other => other.moved(by),
         }
     }
 
-    pub(super) fn element(&mut self, mut path: Path, base: Operand, index: Operand, stride: i64, count: Option<u64>, element: Option<Layout>) -> Result<Outcomes, Halt> {
+    pub(super) fn element(
+        &mut self,
+        mut path: Path,
+        base: Operand,
+        index: Operand,
+        stride: i64,
+        count: Option<u64>,
+        element: Option<Layout>,
+    ) -> Result<Outcomes, Halt> {
         let Some(position) = self.integer(&mut path, index)? else {
             // An address plus a null pointer, as in `(char *)0 + n`.
             let value = self.value(&mut path, index)?;
@@ -71,7 +91,11 @@ impl Machine<'_> {
             return Ok(outcomes);
         }
         let varies = index.local().is_some() || count.is_none() && self.flow.block(self.point.block).in_loop;
-        let tabulate = self.exact.is_none() && varies && short.is_none() && (pointers || self.mode.tracking && element.is_some()) && stride != 0;
+        let tabulate = self.exact.is_none()
+            && varies
+            && short.is_none()
+            && (pointers || self.mode.tracking && element.is_some())
+            && stride != 0;
         let indirect = matches!(self.value(&mut path, base)?, Value::Weak { .. }) && position.unknown != 0;
         for mut path in if tabulate || indirect { self.focused(path, base)? } else { smallvec![path] } {
             if let Some(array) = self.value(&mut path, base)?.pointer().filter(|_| tabulate) {
@@ -79,7 +103,12 @@ impl Machine<'_> {
                 self.make_table(&mut path, array, stride.abs(), count, element)?;
             }
             let scaled = position.times(stride);
-            let by = scaled.unwrap_or_else(|| self.compute(&mut path, Formula { op: BinaryOp::Mul, left: position, right: Lin::of(stride), ty: None }));
+            let by = scaled.unwrap_or_else(|| {
+                self.compute(
+                    &mut path,
+                    Formula { op: BinaryOp::Mul, left: position, right: Lin::of(stride), ty: None },
+                )
+            });
             outcomes.extend(self.offset(path, base, by)?);
         }
         Ok(outcomes)
@@ -109,7 +138,14 @@ impl Machine<'_> {
     }
 
     /// Makes the array at `at` a table, unless it is one.
-    pub(super) fn make_table(&self, path: &mut Path, at: Pointer, stride: i64, count: Option<u64>, element: Option<Layout>) -> Result<(), Halt> {
+    pub(super) fn make_table(
+        &self,
+        path: &mut Path,
+        at: Pointer,
+        stride: i64,
+        count: Option<u64>,
+        element: Option<Layout>,
+    ) -> Result<(), Halt> {
         let block = path.state.block(at.node);
         let probe = path.probe(at.offset);
         if block.header.storage.is_inert() || block.table_at(probe).or(block.table_at(probe - 1)).is_some() {
@@ -124,8 +160,14 @@ impl Machine<'_> {
             _ => match (at.offset.constant(), count) {
                 (Some(start), Some(count)) => (start, start + count as i64 * stride),
                 _ if !element.is_some_and(holds_pointers) => return Ok(()),
-                _ if block.header.class.layout.is_some_and(|layout| layout.size as i64 % stride == 0) => (probe.rem_euclid(stride), size),
-                _ => return Err(Halt::GiveUp(Obstacle::Imprecise("a record is indexed as if it were an array"))),
+                _ if block.header.class.layout.is_some_and(|layout| layout.size as i64 % stride == 0) => {
+                    (probe.rem_euclid(stride), size)
+                }
+                _ => {
+                    return Err(Halt::GiveUp(Obstacle::Imprecise(
+                        "a record is indexed as if it were an array",
+                    )));
+                }
             },
         };
         let end = end.min(size);
@@ -139,34 +181,57 @@ impl Machine<'_> {
         Ok(path.state.tabulate(at.node, start, end, stride, element)?)
     }
 
-    pub(super) fn distance(&mut self, path: &mut Path, operands: [Operand; 2], stride: u64) -> Result<Value, Halt> {
+    pub(super) fn distance(
+        &mut self,
+        path: &mut Path,
+        operands: [Operand; 2],
+        stride: u64,
+    ) -> Result<Value, Halt> {
         let terms = match (self.value(path, operands[0])?, self.value(path, operands[1])?) {
-            (Value::Pointer(left), Value::Pointer(right)) if left.node == right.node => Some((left.offset, right.offset)),
+            (Value::Pointer(left), Value::Pointer(right)) if left.node == right.node => {
+                Some((left.offset, right.offset))
+            }
             (Value::Int(left), Value::Int(right)) => Some((left, right)),
             (left @ Value::Pointer(_), Value::NULL) if stride == 1 => return Ok(left),
             _ => None,
         };
         let Some((left, right)) = terms else {
             self.log(path, Event::PointerHidden);
-            return Ok(Value::Int(self.unknown(path, Range::new(i64::MIN.into(), i64::MAX.into()), Source::Untracked)));
+            return Ok(Value::Int(self.unknown(
+                path,
+                Range::new(i64::MIN.into(), i64::MAX.into()),
+                Source::Untracked,
+            )));
         };
         let bytes = self.compute(path, Formula { op: BinaryOp::Sub, left, right, ty: None });
-        Ok(Value::Int(self.compute(path, Formula { op: BinaryOp::Div, left: bytes, right: Lin::of(stride.max(1) as i64), ty: None })))
+        Ok(Value::Int(self.compute(
+            path,
+            Formula { op: BinaryOp::Div, left: bytes, right: Lin::of(stride.max(1) as i64), ty: None },
+        )))
     }
 
     /// An integer operation on an address: sums, and tag bits.
-    pub(super) fn address_arithmetic(&mut self, path: Path, op: BinaryOp, operands: [Operand; 2], ty: IntType) -> Result<Outcomes, Halt> {
+    pub(super) fn address_arithmetic(
+        &mut self,
+        path: Path,
+        op: BinaryOp,
+        operands: [Operand; 2],
+        ty: IntType,
+    ) -> Result<Outcomes, Halt> {
         let mut outcomes = Outcomes::new();
         for path in self.present(path, operands[0])? {
             for mut path in self.present(path, operands[1])? {
                 let terms = [self.integer(&mut path, operands[0])?, self.integer(&mut path, operands[1])?];
                 let value = match (terms, op) {
-                    ([Some(left), Some(right)], _) => Some(Value::Int(self.compute(&mut path, Formula { op, left, right, ty: Some(ty) }))),
+                    ([Some(left), Some(right)], _) => {
+                        Some(Value::Int(self.compute(&mut path, Formula { op, left, right, ty: Some(ty) })))
+                    }
                     ([None, None], BinaryOp::Sub) => {
                         let bytes = self.distance(&mut path, operands, 1)?.term();
                         bytes.map(|bytes| Value::Int(self.wrapped(&mut path, bytes, ty)))
                     }
-                    ([None, Some(term)], _) | ([Some(term), None], BinaryOp::Add | BinaryOp::And | BinaryOp::Or | BinaryOp::Xor) => {
+                    ([None, Some(term)], _)
+                    | ([Some(term), None], BinaryOp::Add | BinaryOp::And | BinaryOp::Or | BinaryOp::Xor) => {
                         let address = self.value(&mut path, operands[usize::from(terms[0].is_some())])?;
                         self.tagged(&mut path, op, address, term, ty)
                     }
@@ -175,12 +240,17 @@ impl Machine<'_> {
                 if value.is_none() && op != BinaryOp::Rem {
                     self.log(&mut path, Event::PointerHidden);
                 }
-                let value = value.unwrap_or_else(|| match (op, terms[1].map(|term| path.state.facts.range(term))) {
-                    (BinaryOp::Rem | BinaryOp::And, Some(Range { least: 0.., most })) if !ty.signed => {
-                        Value::Int(self.unknown(&mut path, Range::new(0, (most - i128::from(op == BinaryOp::Rem)).max(0)), Source::Untracked))
-                    }
-                    _ => Value::Data,
-                });
+                let value =
+                    value.unwrap_or_else(|| match (op, terms[1].map(|term| path.state.facts.range(term))) {
+                        (BinaryOp::Rem | BinaryOp::And, Some(Range { least: 0.., most })) if !ty.signed => {
+                            Value::Int(self.unknown(
+                                &mut path,
+                                Range::new(0, (most - i128::from(op == BinaryOp::Rem)).max(0)),
+                                Source::Untracked,
+                            ))
+                        }
+                        _ => Value::Data,
+                    });
                 outcomes.push((path, value));
             }
         }
@@ -188,7 +258,8 @@ impl Machine<'_> {
     }
 
     fn tagged(&self, path: &mut Path, op: BinaryOp, address: Value, term: Lin, ty: IntType) -> Option<Value> {
-        let signed = path.state.facts.range(term).single().map(|value| IntType { signed: true, ..ty }.wrap(value));
+        let signed =
+            path.state.facts.range(term).single().map(|value| IntType { signed: true, ..ty }.wrap(value));
         let by = signed.and_then(|value| i64::try_from(value).ok()).map_or(term, Lin::of);
         let offset = match address {
             Value::Weak { offset, .. } => Lin::of(offset.into()),
@@ -198,9 +269,15 @@ impl Machine<'_> {
         let change = match (op, signed) {
             (BinaryOp::Add, _) => by,
             (BinaryOp::Sub, _) => by.times(-1)?,
-            (BinaryOp::And, Some(mask @ 0..=ALIGNMENT_MASK)) => return Some(Value::Int(Lin::of((low()? & mask) as i64))),
-            (BinaryOp::And, Some(mask)) if mask | ALIGNMENT_MASK == -1 => Lin::of(((low()? & mask) - low()?) as i64),
-            (BinaryOp::Or | BinaryOp::Xor, Some(bits @ 0..=ALIGNMENT_MASK)) => Lin::of((super::evaluate(op, low()?, bits, None)? - low()?) as i64),
+            (BinaryOp::And, Some(mask @ 0..=ALIGNMENT_MASK)) => {
+                return Some(Value::Int(Lin::of((low()? & mask) as i64)));
+            }
+            (BinaryOp::And, Some(mask)) if mask | ALIGNMENT_MASK == -1 => {
+                Lin::of(((low()? & mask) - low()?) as i64)
+            }
+            (BinaryOp::Or | BinaryOp::Xor, Some(bits @ 0..=ALIGNMENT_MASK)) => {
+                Lin::of((super::evaluate(op, low()?, bits, None)? - low()?) as i64)
+            }
             _ => return None,
         };
         Some(self.displaced(path, address, change))
@@ -223,9 +300,19 @@ impl Path {
             let (repeat, start) = (field.repeat?, field.offset as i64);
             let stride = repeat.stride as i64;
             let end = repeat.count.map_or(ENDLESS, |count| start + count as i64 * stride);
-            Some((start, if end + 8 > size && layout.fields.iter().all(|other| (other.offset as i64) < end) { ENDLESS } else { end }, stride))
+            Some((
+                start,
+                if end + 8 > size && layout.fields.iter().all(|other| (other.offset as i64) < end) {
+                    ENDLESS
+                } else {
+                    end
+                },
+                stride,
+            ))
         });
-        let beyond = (probe >= size && i64::from(offset.scale) % size.max(1) != 0 || probe == size && offset.unknown == 0).then_some((size, ENDLESS, 0));
+        let beyond = (probe >= size && i64::from(offset.scale) % size.max(1) != 0
+            || probe == size && offset.unknown == 0)
+            .then_some((size, ENDLESS, 0));
         arrays.into_iter().find(|(start, end, _)| (*start..*end).contains(&probe)).or(beyond)
     }
 }

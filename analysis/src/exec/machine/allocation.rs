@@ -33,7 +33,10 @@ impl Machine<'_> {
         let mut paths = Paths::new();
         for mut path in self.focused(path, operand)? {
             let value = self.value(&mut path, operand)?;
-            if value.term().is_some_and(|term| !value.is_address() && path.state.facts.proves_eq(term, Lin::ZERO)) {
+            if value
+                .term()
+                .is_some_and(|term| !value.is_address() && path.state.facts.proves_eq(term, Lin::ZERO))
+            {
                 paths.push(path);
             } else if let Some(node) = self.freeable(&mut path, value)? {
                 self.release(&mut path, node);
@@ -70,7 +73,9 @@ impl Machine<'_> {
                         self.fault(&inside, Fault::FreeInsideBlock, &[pointer.node]);
                     }
                 }
-                return Ok(self.assume(path, Comparison::Eq, pointer.offset, Lin::ZERO).then_some(pointer.node));
+                return Ok(self
+                    .assume(path, Comparison::Eq, pointer.offset, Lin::ZERO)
+                    .then_some(pointer.node));
             }
             Storage::Freed => Fault::DoubleFree,
             Storage::Library => {
@@ -84,7 +89,13 @@ impl Machine<'_> {
     }
 
     /// `realloc` either moves the block, or fails and leaves it.
-    pub(super) fn reallocate(&mut self, path: Path, old: Operand, size: Lin, tested: bool) -> Result<Outcomes, Halt> {
+    pub(super) fn reallocate(
+        &mut self,
+        path: Path,
+        old: Operand,
+        size: Lin,
+        tested: bool,
+    ) -> Result<Outcomes, Halt> {
         let may_fail = !self.db.options().assume_alloc_succeeds;
         let mut outcomes: Outcomes = smallvec![];
         for mut path in self.focused(path, old)? {
@@ -105,13 +116,23 @@ impl Machine<'_> {
                 block.write(Cell::new(-ENDLESS, 0, Value::Uninitialised));
             } else if block.size.unknown != 0 {
                 // The old end is not known, so neither is where the old contents stop.
-                block.cells.iter_mut().filter(|cell| cell.end == ENDLESS && cell.value == Value::NULL).for_each(|cell| cell.value = Value::Data);
+                block
+                    .cells
+                    .iter_mut()
+                    .filter(|cell| cell.end == ENDLESS && cell.value == Value::NULL)
+                    .for_each(|cell| cell.value = Value::Data);
             }
             block.write(Cell::new(end, ENDLESS, Value::Uninitialised));
             let old_size = std::mem::replace(&mut block.size, size);
-            (block.header.storage, block.header.untested, block.header.pristine, block.header.regions) = (Storage::Heap, false, false, 0);
+            (block.header.storage, block.header.untested, block.header.pristine, block.header.regions) =
+                (Storage::Heap, false, false, 0);
             path.state.resize_tables(&mut block, old_size)?;
-            self.track(&mut path, Bytes { node, start: -ENDLESS, end: ENDLESS, whole: false }, Touch::Free, None);
+            self.track(
+                &mut path,
+                Bytes { node, start: -ENDLESS, end: ENDLESS, whole: false },
+                Touch::Free,
+                None,
+            );
             path.state.block_mut(node).tables.clear();
             self.release(&mut path, node);
             let address = self.allocate(&mut path, block);

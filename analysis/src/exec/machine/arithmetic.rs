@@ -9,7 +9,8 @@ use crate::ir::{BinaryOp, IntType, Operand, Scalar};
 
 /// The value of an operation; `None` where C leaves it undefined.
 pub(crate) fn evaluate(op: BinaryOp, left: i128, right: i128, ty: Option<IntType>) -> Option<i128> {
-    let shift = || u32::try_from(right).ok().filter(|&count| count < ty.map_or(64, |ty| u32::from(ty.bytes) * 8));
+    let shift =
+        || u32::try_from(right).ok().filter(|&count| count < ty.map_or(64, |ty| u32::from(ty.bytes) * 8));
     let exact = match op {
         BinaryOp::Add => left.wrapping_add(right),
         BinaryOp::Sub => left.wrapping_sub(right),
@@ -52,10 +53,22 @@ impl Machine<'_> {
         Ok(Some(term))
     }
 
-    pub(super) fn binary(&mut self, mut path: Path, op: BinaryOp, operands: [Operand; 2], ty: IntType) -> Result<Outcomes, Halt> {
+    pub(super) fn binary(
+        &mut self,
+        mut path: Path,
+        op: BinaryOp,
+        operands: [Operand; 2],
+        ty: IntType,
+    ) -> Result<Outcomes, Halt> {
         let [left, right] = [self.integer(&mut path, operands[0])?, self.integer(&mut path, operands[1])?];
-        let Some((left, right)) = left.zip(right) else { return self.address_arithmetic(path, op, operands, ty) };
-        let value = if ty.bytes > 8 { Value::Data } else { Value::Int(self.compute(&mut path, Formula { op, left, right, ty: Some(ty) })) };
+        let Some((left, right)) = left.zip(right) else {
+            return self.address_arithmetic(path, op, operands, ty);
+        };
+        let value = if ty.bytes > 8 {
+            Value::Data
+        } else {
+            Value::Int(self.compute(&mut path, Formula { op, left, right, ty: Some(ty) }))
+        };
         Ok(smallvec![(path, value)])
     }
 
@@ -66,7 +79,9 @@ impl Machine<'_> {
         Ok(match self.integer(path, operand)? {
             Some(_) if ty.bytes > 8 => Value::Data,
             Some(term) => Value::Int(self.wrapped(path, term, ty)),
-            None if self.function.scalar(operand).map_or(4, Scalar::bytes) <= ty.bytes => self.value(path, operand)?,
+            None if self.function.scalar(operand).map_or(4, Scalar::bytes) <= ty.bytes => {
+                self.value(path, operand)?
+            }
             None => {
                 self.log(path, Event::PointerHidden);
                 Value::Data
@@ -81,7 +96,11 @@ impl Machine<'_> {
         }
         match range.single() {
             Some(value) => self.number(path, ty.wrap(value)),
-            None => self.derived(path, Formula { op: BinaryOp::Add, left: term, right: Lin::ZERO, ty: Some(ty) }, limits),
+            None => self.derived(
+                path,
+                Formula { op: BinaryOp::Add, left: term, right: Lin::ZERO, ty: Some(ty) },
+                limits,
+            ),
         }
     }
 
@@ -101,11 +120,15 @@ impl Machine<'_> {
             (BinaryOp::Mul, Some(factor), _) => right.times(factor),
             (BinaryOp::Mul, _, Some(factor)) => left.times(factor),
             (BinaryOp::Shl, _, Some(count @ 0..16)) => left.times(1 << count),
-            (BinaryOp::Div, _, Some(divisor)) => left.divided(divisor).filter(|(_, rest)| *rest == 0).map(|(quotient, _)| quotient),
+            (BinaryOp::Div, _, Some(divisor)) => {
+                left.divided(divisor).filter(|(_, rest)| *rest == 0).map(|(quotient, _)| quotient)
+            }
             _ => None,
         };
         let signed = ty.is_none_or(|ty| ty.signed);
-        let fits = |range: Range| range.within(limits) || signed && range.least <= limits.most && limits.least <= range.most;
+        let fits = |range: Range| {
+            range.within(limits) || signed && range.least <= limits.most && limits.least <= range.most
+        };
         if let Some(term) = exact.filter(|&term| fits(path.state.facts.range(term))) {
             return term;
         }
@@ -113,22 +136,32 @@ impl Machine<'_> {
         if op == BinaryOp::Sub {
             range = Range::new(-path.state.facts.excess(right, left), path.state.facts.excess(left, right));
         }
-        let range = if fits(range) { Range::new(range.least.max(limits.least), range.most.min(limits.most)) } else { limits };
+        let range = if fits(range) {
+            Range::new(range.least.max(limits.least), range.most.min(limits.most))
+        } else {
+            limits
+        };
         let result = self.derived(path, formula, range);
         let below = match op {
             BinaryOp::Rem if ranges[1].least >= 0 => Some((right, true)),
             BinaryOp::And if ranges[1].least >= 0 => Some((right, false)),
-            BinaryOp::Div | BinaryOp::Shr if ranges[0].least >= 0 && ranges[1].least >= 0 => Some((left, false)),
+            BinaryOp::Div | BinaryOp::Shr if ranges[0].least >= 0 && ranges[1].least >= 0 => {
+                Some((left, false))
+            }
             _ => None,
         };
-        if let Some((bound, strictly)) = below.filter(|(bound, _)| bound.unknown != 0 && path.state.facts.range(*bound).most > range.least) {
+        if let Some((bound, strictly)) =
+            below.filter(|(bound, _)| bound.unknown != 0 && path.state.facts.range(*bound).most > range.least)
+        {
             _ = path.state.facts.assume(crate::ir::Comparison::Le, result.shifted(strictly.into()), bound);
         }
         result
     }
 
     fn derived(&self, path: &mut Path, formula: Formula, range: Range) -> Lin {
-        if let Some((_, unknown)) = path.state.facts.formulas.iter().rev().take(32).find(|(known, _)| *known == formula) {
+        if let Some((_, unknown)) =
+            path.state.facts.formulas.iter().rev().take(32).find(|(known, _)| *known == formula)
+        {
             return Lin::bare(*unknown);
         }
         let term = path.state.facts.fresh(range);
@@ -145,7 +178,8 @@ impl Machine<'_> {
 /// The range of an operation on mathematical integers, if one is easily told.
 fn bounds(op: BinaryOp, left: Range, right: Range) -> Option<Range> {
     let corners = |apply: fn(i128, i128) -> i128| {
-        let values = [left.least, left.most].map(|a| [right.least, right.most].map(|b| apply(a, b).clamp(-INFINITE, INFINITE)));
+        let values = [left.least, left.most]
+            .map(|a| [right.least, right.most].map(|b| apply(a, b).clamp(-INFINITE, INFINITE)));
         Some(Range::new(*values.as_flattened().iter().min()?, *values.as_flattened().iter().max()?))
     };
     let natural = left.least >= 0 && right.least >= 0;
@@ -162,8 +196,15 @@ fn bounds(op: BinaryOp, left: Range, right: Range) -> Option<Range> {
         }
         BinaryOp::Shl if natural && right.most < 56 => corners(|a, b| a << b),
         BinaryOp::Shr if right.least >= 0 => corners(|a, b| a >> b.min(127)),
-        BinaryOp::And => [left, right].iter().filter(|range| range.least >= 0).map(|range| range.most).min().map(|most| Range::new(0, most)),
-        BinaryOp::Or if natural => Some(Range::new(left.least.max(right.least), all_ones(left.most.max(right.most)))),
+        BinaryOp::And => [left, right]
+            .iter()
+            .filter(|range| range.least >= 0)
+            .map(|range| range.most)
+            .min()
+            .map(|most| Range::new(0, most)),
+        BinaryOp::Or if natural => {
+            Some(Range::new(left.least.max(right.least), all_ones(left.most.max(right.most))))
+        }
         BinaryOp::Xor if natural => Some(Range::new(0, all_ones(left.most.max(right.most)))),
         _ => None,
     }

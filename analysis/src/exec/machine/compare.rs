@@ -27,21 +27,47 @@ impl Machine<'_> {
     fn compare(&mut self, mut path: Path, test: Comparison, operands: [Operand; 2]) -> Result<Answers, Halt> {
         let values = [self.value(&mut path, operands[0])?, self.value(&mut path, operands[1])?];
         let equality = matches!(test, Comparison::Eq | Comparison::Ne);
-        let is_pointer = |side: usize| self.function.scalar(operands[side]).is_some_and(|scalar| !matches!(scalar, crate::ir::Scalar::Int(_)));
-        if let Some(side) = (0..2).find(|&side| matches!(values[side], Value::Uninitialised | Value::Lazy(_)) && is_pointer(side)).filter(|_| equality) {
+        let is_pointer = |side: usize| {
+            self.function
+                .scalar(operands[side])
+                .is_some_and(|scalar| !matches!(scalar, crate::ir::Scalar::Int(_)))
+        };
+        if let Some(side) = (0..2)
+            .find(|&side| matches!(values[side], Value::Uninitialised | Value::Lazy(_)) && is_pointer(side))
+            .filter(|_| equality)
+        {
             // Junk is most likely unequal, and stays junk.
             let mut equal = path.clone();
-            self.log(&mut equal, if values[side] == Value::Uninitialised { Event::Guessed } else { Event::CallerGaveNull });
-            operands[side].local().into_iter().for_each(|local| self.assign(&mut equal, local, values[1 - side]));
+            self.log(
+                &mut equal,
+                if values[side] == Value::Uninitialised { Event::Guessed } else { Event::CallerGaveNull },
+            );
+            operands[side]
+                .local()
+                .into_iter()
+                .for_each(|local| self.assign(&mut equal, local, values[1 - side]));
             return Ok(smallvec![(equal, test == Comparison::Eq), (path, test == Comparison::Ne)]);
         }
-        if let (Some(left), Some(right)) = (self.integer(&mut path, operands[0])?, self.integer(&mut path, operands[1])?) {
+        if let (Some(left), Some(right)) =
+            (self.integer(&mut path, operands[0])?, self.integer(&mut path, operands[1])?)
+        {
             return Ok(self.compare_terms(path, test, left, right));
         }
         // These need the first block's own header.
-        let telling = |header: &Header| header.untested || header.storage.is_inert() || header.storage == Storage::Assumed;
-        let folded = |value: Value| value.node().and_then(|node| path.state.node(node).summary()).is_some_and(|summary| summary.first_kinds().any(|kind| telling(&kind.header)));
-        if let Some(side) = (0..2).find(|&side| folded(values[side]) && (values[1 - side].is_address() || values[side].node().is_some_and(|node| path.state.may_be_null(node)))) {
+        let telling = |header: &Header| {
+            header.untested || header.storage.is_inert() || header.storage == Storage::Assumed
+        };
+        let folded = |value: Value| {
+            value
+                .node()
+                .and_then(|node| path.state.node(node).summary())
+                .is_some_and(|summary| summary.first_kinds().any(|kind| telling(&kind.header)))
+        };
+        if let Some(side) = (0..2).find(|&side| {
+            folded(values[side])
+                && (values[1 - side].is_address()
+                    || values[side].node().is_some_and(|node| path.state.may_be_null(node)))
+        }) {
             let mut answers = Answers::new();
             for path in self.focused(path, operands[side])? {
                 answers.extend(self.compare(path, test, operands)?);
@@ -49,16 +75,21 @@ impl Machine<'_> {
             return Ok(answers);
         }
         let equal: Answers = match values {
-            [Value::Pointer(left), Value::Pointer(right)] if left.node == right.node && !self.is_anonymous(&path, left.node) => {
+            [Value::Pointer(left), Value::Pointer(right)]
+                if left.node == right.node && !self.is_anonymous(&path, left.node) =>
+            {
                 return Ok(self.compare_terms(path, test, left.offset, right.offset));
             }
             _ if !equality => return Ok(self.guess(path)),
             [Value::Pointer(left), Value::Pointer(right)] => self.compare_blocks(path, left, right),
-            [Value::Pointer(pointer), Value::Int(term)] | [Value::Int(term), Value::Pointer(pointer)] if path.state.facts.settled(term).unknown == 0 => {
+            [Value::Pointer(pointer), Value::Int(term)] | [Value::Int(term), Value::Pointer(pointer)]
+                if path.state.facts.settled(term).unknown == 0 =>
+            {
                 self.compare_with_number(path, pointer, term)
             }
             [Value::Function(left), Value::Function(right)] => smallvec![(path, left == right)],
-            [Value::Function(_) | Value::Weak { .. }, Value::NULL] | [Value::NULL, Value::Function(_) | Value::Weak { .. }] => smallvec![(path, false)],
+            [Value::Function(_) | Value::Weak { .. }, Value::NULL]
+            | [Value::NULL, Value::Function(_) | Value::Weak { .. }] => smallvec![(path, false)],
             _ => self.guess(path),
         };
         Ok(equal.into_iter().map(|(path, equal)| (path, equal == (test == Comparison::Eq))).collect())
@@ -66,7 +97,9 @@ impl Machine<'_> {
 
     /// Whether one inert node may stand for several blocks, or several for one.
     fn is_anonymous(&self, path: &Path, node: NodeId) -> bool {
-        path.state.node(node).block().is_some_and(|block| block.header.storage.is_inert() && (self.exact.is_none() || !block.header.storage.is_dead()))
+        path.state.node(node).block().is_some_and(|block| {
+            block.header.storage.is_inert() && (self.exact.is_none() || !block.header.storage.is_dead())
+        })
     }
 
     fn guess(&self, mut path: Path) -> Answers {
@@ -85,14 +118,19 @@ impl Machine<'_> {
             Comparison::Le => (Comparison::Lt, right, left),
         };
         let cases = [(path.clone(), (test, left, right), true), (path, opposite, false)];
-        let possible = |(mut path, (test, left, right), answer)| self.assume(&mut path, test, left, right).then_some((path, answer));
+        let possible = |(mut path, (test, left, right), answer)| {
+            self.assume(&mut path, test, left, right).then_some((path, answer))
+        };
         cases.into_iter().filter_map(possible).collect()
     }
 
     /// Answers whether they are equal.
     fn compare_with_number(&self, mut path: Path, pointer: Pointer, number: Lin) -> Answers {
         let header = path.state.node(pointer.node).block().map(|block| &block.header);
-        let Some(storage) = header.filter(|header| header.untested && path.state.facts.proves_eq(pointer.offset, number)).map(|header| header.storage) else {
+        let Some(storage) = header
+            .filter(|header| header.untested && path.state.facts.proves_eq(pointer.offset, number))
+            .map(|header| header.storage)
+        else {
             return smallvec![(path, false)];
         };
         let mut null = path.clone();
@@ -115,11 +153,24 @@ impl Machine<'_> {
             return self.guess(path);
         }
         // An assumed block that was only looked at may be one that is already known.
-        let is_known = |pointer: Pointer| withheld(pointer) && self.mode.library || header(pointer).is_some_and(|header| matches!(header.storage, Storage::Assumed | Storage::Static));
+        let is_known = |pointer: Pointer| {
+            withheld(pointer) && self.mode.library
+                || header(pointer)
+                    .is_some_and(|header| matches!(header.storage, Storage::Assumed | Storage::Static))
+        };
         let mut orders = [(left, right), (right, left)];
-        orders.sort_by_key(|(fresh, _)| (path.state.node(fresh.node).block().map(|block| block.cells.len()), std::cmp::Reverse(fresh.node)));
-        let alias = orders.into_iter().find(|&(fresh, known)| header(fresh).is_some_and(|header| header.pristine) && is_known(known));
-        let Some((fresh, shift, known)) = alias.and_then(|(fresh, known)| Some((fresh.node, known.offset.minus(fresh.offset)?, known.node))) else {
+        orders.sort_by_key(|(fresh, _)| {
+            (
+                path.state.node(fresh.node).block().map(|block| block.cells.len()),
+                std::cmp::Reverse(fresh.node),
+            )
+        });
+        let alias = orders
+            .into_iter()
+            .find(|&(fresh, known)| header(fresh).is_some_and(|header| header.pristine) && is_known(known));
+        let Some((fresh, shift, known)) = alias
+            .and_then(|(fresh, known)| Some((fresh.node, known.offset.minus(fresh.offset)?, known.node)))
+        else {
             return smallvec![(path, false)];
         };
         self.notes.assumed = true;

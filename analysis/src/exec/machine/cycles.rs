@@ -16,11 +16,15 @@ impl Machine<'_> {
     pub fn check_left_cycles(&mut self, path: &Path) {
         let walked = prepass::walked_fields(self.db);
         let as_ring = |layout, field| walked.contains(&(layout, field, Stop::Other));
-        for &(layout, field, _) in walked.iter().filter(|&&(layout, field, stop)| stop == Stop::Null && !as_ring(layout, field)) {
+        for &(layout, field, _) in
+            walked.iter().filter(|&&(layout, field, stop)| stop == Stop::Null && !as_ring(layout, field))
+        {
             let bytes = layout.fields_at(field as u64).map(|field| field.scalar.bytes()).max().unwrap_or(8);
             let class = Class::of(layout);
-            let mut nodes = path.state.nodes().filter(|(_, node)| node.any_header(|header| header.class == class));
-            if nodes.any(|(id, _)| self.is_cyclic(path, Value::to(id), Stride { field, bytes: bytes.into() })) {
+            let mut nodes =
+                path.state.nodes().filter(|(_, node)| node.any_header(|header| header.class == class));
+            if nodes.any(|(id, _)| self.is_cyclic(path, Value::to(id), Stride { field, bytes: bytes.into() }))
+            {
                 return;
             }
         }
@@ -38,7 +42,10 @@ impl Machine<'_> {
         if closed {
             let blocks: Vec<_> = cells.iter().map(|(node, _)| *node).collect();
             self.fault(path, Fault::Cycle, &blocks);
-            self.exact.iter_mut().filter_map(|exact| exact.faulted.last_mut()).for_each(|faulted| faulted.cells.clone_from(&cells));
+            self.exact
+                .iter_mut()
+                .filter_map(|exact| exact.faulted.last_mut())
+                .for_each(|faulted| faulted.cells.clone_from(&cells));
         }
         closed
     }

@@ -19,16 +19,24 @@ impl Machine<'_> {
             let address = path.state.add_block(block);
             path.state.globals.push((*symbol, address));
         }
-        for global in globals.iter().filter_map(|(_, global)| global.as_deref()).filter(|global| self.is_initial(global)) {
+        for global in globals
+            .iter()
+            .filter_map(|(_, global)| global.as_deref())
+            .filter(|global| self.is_initial(global))
+        {
             self.initialise(&mut path, global);
         }
         for param in (0..self.function.params).map(LocalId) {
             let value = match self.function.scalar(Operand::Local(param)) {
-                Some(Scalar::Int(ty)) if !self.mode.library => {
-                    Value::Int(self.unknown(&mut path, Range::new(1, Range::of(ty).most.min(1 << 20)), Source::Environment))
-                }
+                Some(Scalar::Int(ty)) if !self.mode.library => Value::Int(self.unknown(
+                    &mut path,
+                    Range::new(1, Range::of(ty).most.min(1 << 20)),
+                    Source::Environment,
+                )),
                 _ if !self.mode.library => path.state.add_block(Block::of_library()),
-                Some(scalar) => self.arbitrary(&mut path, scalar, self.function.local(param).pointee, Source::Caller),
+                Some(scalar) => {
+                    self.arbitrary(&mut path, scalar, self.function.local(param).pointee, Source::Caller)
+                }
                 None => Value::Data,
             };
             path.state.variables.push(value);
@@ -44,8 +52,17 @@ impl Machine<'_> {
 
     fn global_block(&self, symbol: Symbol, global: Option<&Global>) -> Block {
         let Some(global) = global else { return Block::of_library() };
-        let unsized_array = global.initial.is_none() && global.layout.fields.iter().any(|field| field.repeat.is_some_and(|repeat| repeat.count.is_none()));
-        let size = Lin::of(if unsized_array || global.layout.size == 0 { ENDLESS } else { global.layout.size as i64 });
+        let unsized_array = global.initial.is_none()
+            && global
+                .layout
+                .fields
+                .iter()
+                .any(|field| field.repeat.is_some_and(|repeat| repeat.count.is_none()));
+        let size = Lin::of(if unsized_array || global.layout.size == 0 {
+            ENDLESS
+        } else {
+            global.layout.size as i64
+        });
         let contents = match global.initial {
             _ if self.is_initial(global) => Value::NULL,
             None if crate::exec::libc::is_variable(&symbol.name) => Value::Lazy(Provider::Library),
@@ -60,7 +77,11 @@ impl Machine<'_> {
         let Some(node) = path.state.global(global.symbol).and_then(Value::node) else { return };
         let cells = global.initial.as_deref().unwrap_or_default();
         let blur = self.exact.is_none() && cells.len() > MOST_INITIAL_CELLS;
-        let numbers = global.layout.fields.iter().all(|field| matches!(field.scalar, Scalar::Int(_) | Scalar::Float { .. }));
+        let numbers = global
+            .layout
+            .fields
+            .iter()
+            .all(|field| matches!(field.scalar, Scalar::Int(_) | Scalar::Float { .. }));
         if blur && numbers {
             return path.state.block_mut(node).write(Cell::new(0, global.layout.size as i64, Value::Data));
         }
@@ -69,27 +90,55 @@ impl Machine<'_> {
                 Some((Operand::Int(value), by)) => Value::Int(self.number(path, value + i128::from(by))),
                 Some((Operand::Function(symbol), _)) => Value::Function(symbol),
                 Some((Operand::Text(text), by)) => path.state.add_block(literal(text)).moved(Lin::of(by)),
-                Some((Operand::Global(symbol), by)) => path.state.global(symbol).map_or(Value::Data, |address| address.moved(Lin::of(by))),
+                Some((Operand::Global(symbol), by)) => {
+                    path.state.global(symbol).map_or(Value::Data, |address| address.moved(Lin::of(by)))
+                }
                 Some((Operand::Local(_), _)) | None => Value::Data,
             };
-            let (start, signed) = (cell.offset as i64, matches!(cell.scalar, Scalar::Int(IntType { signed: true, .. })));
-            path.state.block_mut(node).write(Cell { start, end: start + i64::from(cell.scalar.bytes()), signed, value });
+            let (start, signed) =
+                (cell.offset as i64, matches!(cell.scalar, Scalar::Int(IntType { signed: true, .. })));
+            path.state.block_mut(node).write(Cell {
+                start,
+                end: start + i64::from(cell.scalar.bytes()),
+                signed,
+                value,
+            });
         }
     }
 
     /// The arguments of a call, one for each parameter of `callee`.
-    pub fn arguments(&mut self, path: &mut Path, callee: &ir::Function, args: &[Operand]) -> Result<Vec<Value>, crate::exec::Halt> {
+    pub fn arguments(
+        &mut self,
+        path: &mut Path,
+        callee: &ir::Function,
+        args: &[Operand],
+    ) -> Result<Vec<Value>, crate::exec::Halt> {
         let extra = args.get(callee.params as usize..).unwrap_or_default();
         let mut extra = extra.iter().map(|&arg| self.value(path, arg)).collect::<Result<Vec<_>, _>>()?;
-        let live = |value: &Value| value.node().map(|node| path.state.node(node)).is_some_and(|node| !node.any_header(|header| header.storage.is_dead()));
-        extra.retain(|value| value.is_address() && !value.node().is_some_and(|node| path.state.node(node).any_header(|header| header.storage == Storage::Literal)));
+        let live = |value: &Value| {
+            value
+                .node()
+                .map(|node| path.state.node(node))
+                .is_some_and(|node| !node.any_header(|header| header.storage.is_dead()))
+        };
+        extra.retain(|value| {
+            value.is_address()
+                && !value.node().is_some_and(|node| {
+                    path.state.node(node).any_header(|header| header.storage == Storage::Literal)
+                })
+        });
         let takes_pointers = || {
             callee.instrs().any(|(_, instr)| matches!(*instr, ir::Instr::Assign { to, value: ir::Rvalue::NextArgument } if callee.is_pointer(Operand::Local(to))))
         };
         if !extra.is_empty() && (!extra.iter().all(live) || takes_pointers()) {
-            self.escape(path, &extra, crate::exec::Obstacle::Imprecise("pointers are passed as variable arguments"));
+            self.escape(
+                path,
+                &extra,
+                crate::exec::Obstacle::Imprecise("pointers are passed as variable arguments"),
+            );
         }
-        let value = |index: usize| args.get(index).map_or(Ok(Value::Uninitialised), |&arg| self.value(path, arg));
+        let value =
+            |index: usize| args.get(index).map_or(Ok(Value::Uninitialised), |&arg| self.value(path, arg));
         (0..callee.params as usize).map(value).collect()
     }
 }

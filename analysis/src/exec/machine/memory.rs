@@ -7,11 +7,21 @@ use crate::heap::{Block, Cell, Lin, Provider, Range, Storage, Touch, Value};
 use crate::ir::{IntType, LocalId, Operand, Place, Scalar};
 
 fn scalar_access(scalar: Scalar, touch: Touch) -> Access {
-    Access { length: Lin::of(scalar.bytes().into()), touch, pointer: matches!(scalar, Scalar::Pointer { .. }) }
+    Access {
+        length: Lin::of(scalar.bytes().into()),
+        touch,
+        pointer: matches!(scalar, Scalar::Pointer { .. }),
+    }
 }
 
 impl Machine<'_> {
-    pub(super) fn load(&mut self, path: Path, to: LocalId, from: Place, scalar: Scalar) -> Result<Paths, Halt> {
+    pub(super) fn load(
+        &mut self,
+        path: Path,
+        to: LocalId,
+        from: Place,
+        scalar: Scalar,
+    ) -> Result<Paths, Halt> {
         let mut paths = Paths::new();
         for (mut path, bytes) in self.locate(path, from, scalar_access(scalar, Touch::Read))? {
             let value = self.read(&mut path, bytes, to, scalar);
@@ -31,12 +41,17 @@ impl Machine<'_> {
         if !bytes.whole && (!cell.value.is_uniform() || !block.tables.is_empty()) {
             cell.value = Value::Data;
         }
-        let letter = block.text.filter(|_| bytes.whole && scalar.bytes() == 1).and_then(|text| text.get(bytes.start as usize).copied());
+        let letter = block
+            .text
+            .filter(|_| bytes.whole && scalar.bytes() == 1)
+            .and_then(|text| text.get(bytes.start as usize).copied());
         if let Some(letter) = letter {
             cell.value = Value::Int(Lin::of(letter.into()));
         }
         let remember = bytes.whole && !block.header.storage.is_inert();
-        if cell.value == Value::Data && block.overlapping(bytes.start, bytes.end).iter().any(|cell| cell.value.is_address()) {
+        if cell.value == Value::Data
+            && block.overlapping(bytes.start, bytes.end).iter().any(|cell| cell.value.is_address())
+        {
             self.log(path, Event::PointerHidden);
             return Value::Data;
         }
@@ -48,11 +63,16 @@ impl Machine<'_> {
                 }
                 return cell.value;
             }
-            (_, Scalar::Float { .. }) => return if cell.value.is_address() { cell.value } else { Value::Data },
-            (Value::Data, Scalar::Int(_)) => self.arbitrary(path, scalar, None, Source::Untracked),
-            (Value::Lazy(Provider::Library), Scalar::Int(_)) => {
-                self.arbitrary(path, scalar, None, if remember { Source::Environment } else { Source::Untracked })
+            (_, Scalar::Float { .. }) => {
+                return if cell.value.is_address() { cell.value } else { Value::Data };
             }
+            (Value::Data, Scalar::Int(_)) => self.arbitrary(path, scalar, None, Source::Untracked),
+            (Value::Lazy(Provider::Library), Scalar::Int(_)) => self.arbitrary(
+                path,
+                scalar,
+                None,
+                if remember { Source::Environment } else { Source::Untracked },
+            ),
             (Value::Lazy(Provider::Caller), Scalar::Int(_)) => {
                 self.arbitrary(path, scalar, None, if remember { Source::Caller } else { Source::Untracked })
             }
@@ -76,7 +96,13 @@ impl Machine<'_> {
         value
     }
 
-    pub(super) fn store(&mut self, mut path: Path, to: Place, operand: Operand, scalar: Scalar) -> Result<Paths, Halt> {
+    pub(super) fn store(
+        &mut self,
+        mut path: Path,
+        to: Place,
+        operand: Operand,
+        scalar: Scalar,
+    ) -> Result<Paths, Halt> {
         let mut access = scalar_access(scalar, Touch::Write);
         access.pointer |= operand.local().is_some() && self.value(&mut path, operand)?.is_address();
         let mut paths = Paths::new();
@@ -89,14 +115,25 @@ impl Machine<'_> {
                 value => value,
             };
             let signed = matches!(scalar, Scalar::Int(IntType { signed: true, .. }));
-            self.write(&mut path, bytes, &[Cell { start: bytes.start, end: bytes.end, signed, value }], access.pointer)?;
+            self.write(
+                &mut path,
+                bytes,
+                &[Cell { start: bytes.start, end: bytes.end, signed, value }],
+                access.pointer,
+            )?;
             paths.push(path);
         }
         Ok(paths)
     }
 
     /// Replaces bytes with `cells`; if only some of the bytes are meant, all become unknown.
-    pub(super) fn write(&mut self, path: &mut Path, bytes: Bytes, cells: &[Cell], links: bool) -> Result<(), Halt> {
+    pub(super) fn write(
+        &mut self,
+        path: &mut Path,
+        bytes: Bytes,
+        cells: &[Cell],
+        links: bool,
+    ) -> Result<(), Halt> {
         let Bytes { node, start, end, whole } = bytes;
         let block = path.state.block(node);
         if block.header.storage == Storage::Library {
@@ -109,9 +146,16 @@ impl Machine<'_> {
             path.dropped = true;
         }
         let old = block.overlapping(start, end);
-        let hides = old.iter().any(|cell| cell.value.is_address() && (!whole || cell.start < start || cell.end > end));
-        let unchanged = !whole && block.tables.is_empty() && matches!(cells, [cell] if cell.value.is_uniform() && cell.value == block.read(start, end).value);
-        let lazy = block.header.storage == Storage::Assumed && !whole && !hides && old.iter().all(|cell| !cell.value.is_address());
+        let hides = old
+            .iter()
+            .any(|cell| cell.value.is_address() && (!whole || cell.start < start || cell.end > end));
+        let unchanged = !whole
+            && block.tables.is_empty()
+            && matches!(cells, [cell] if cell.value.is_uniform() && cell.value == block.read(start, end).value);
+        let lazy = block.header.storage == Storage::Assumed
+            && !whole
+            && !hides
+            && old.iter().all(|cell| !cell.value.is_address());
         path.dropped |= old.iter().any(|cell| cell.value.is_address());
         if unchanged {
             return Ok(());
@@ -119,13 +163,17 @@ impl Machine<'_> {
         if self.mode.tracking && cleared != (start, end) {
             return Err(Halt::GiveUp(Obstacle::Imprecise("an array is written in bulk and by element")));
         }
-        cells.iter().filter(|cell| cell.value.is_address()).for_each(|cell| path.state.note_store(node, cell.value));
+        cells
+            .iter()
+            .filter(|cell| cell.value.is_address())
+            .for_each(|cell| path.state.note_store(node, cell.value));
         let block = path.state.block_mut(node);
         block.header.pristine &= !links;
         block.tables.retain(|table| table.end <= start || end <= table.start);
         if !whole || cleared != (start, end) {
             // In an assumed block, what may be left of the old bytes is still the caller's.
-            let blurred = if lazy && self.exact.is_none() { Value::Lazy(Provider::Caller) } else { Value::Data };
+            let blurred =
+                if lazy && self.exact.is_none() { Value::Lazy(Provider::Caller) } else { Value::Data };
             block.write(Cell::new(cleared.0, cleared.1, blurred));
         }
         if whole {
@@ -137,7 +185,10 @@ impl Machine<'_> {
         if hides || !whole && cells.iter().any(|cell| cell.value.is_address()) {
             self.log(path, Event::PointerHidden);
         }
-        for cell in cells.iter().filter(|cell| links && whole && (cell.value.is_address() || cell.value == Value::NULL)) {
+        for cell in cells
+            .iter()
+            .filter(|cell| links && whole && (cell.value.is_address() || cell.value == Value::NULL))
+        {
             self.log(path, Event::Linked { node, offset: cell.start, value: cell.value });
         }
         Ok(())
@@ -145,12 +196,22 @@ impl Machine<'_> {
 
     pub(super) fn fill(&mut self, path: Path, to: Place, length: Lin, value: Value) -> Result<Paths, Halt> {
         let mut paths = Paths::new();
-        for (mut path, mut bytes) in self.locate(path, to, Access { length, touch: Touch::Write, pointer: false })? {
+        for (mut path, mut bytes) in
+            self.locate(path, to, Access { length, touch: Touch::Write, pointer: false })?
+        {
             // A variable length that is the block's own size leaves nothing out.
             let size = path.state.block(bytes.node).size;
-            let from_start = self.value(&mut path, to.base)?.pointer().is_some_and(|to| to.node == bytes.node && to.offset == Lin::ZERO);
+            let from_start = self
+                .value(&mut path, to.base)?
+                .pointer()
+                .is_some_and(|to| to.node == bytes.node && to.offset == Lin::ZERO);
             if from_start && to.offset == 0 && path.state.facts.proves_eq(size, length) {
-                bytes = Bytes { start: 0, end: size.constant().unwrap_or(crate::heap::ENDLESS), whole: true, ..bytes };
+                bytes = Bytes {
+                    start: 0,
+                    end: size.constant().unwrap_or(crate::heap::ENDLESS),
+                    whole: true,
+                    ..bytes
+                };
             }
             self.write(&mut path, bytes, &[Cell::new(bytes.start, bytes.end, value)], value == Value::NULL)?;
             paths.push(path);
@@ -163,13 +224,16 @@ impl Machine<'_> {
         let mut paths = Paths::new();
         for (mut path, source) in self.locate(path, from, access(Touch::Read))? {
             let block = path.state.block(source.node);
-            let in_table = block.tables.iter().any(|table| table.start < source.end && source.start < table.end);
+            let in_table =
+                block.tables.iter().any(|table| table.start < source.end && source.start < table.end);
             let mut cells: Vec<Cell> = block.slice(source.start, source.end).collect();
             let links = cells.iter().any(|cell| cell.value.is_address());
             if in_table && !self.mode.tracking || links && !source.whole {
                 return Err(Halt::GiveUp(Obstacle::Imprecise("an array of pointers is copied in bulk")));
             }
-            if let Some(text) = block.text.filter(|_| source.whole && source.end - source.start <= 64 && self.exact.is_some()) {
+            if let Some(text) =
+                block.text.filter(|_| source.whole && source.end - source.start <= 64 && self.exact.is_some())
+            {
                 let letter = |at: i64| Cell::new(at, at + 1, Value::Int(Lin::of(text[at as usize].into())));
                 cells = (source.start..source.end).map(letter).collect();
             }
@@ -179,16 +243,30 @@ impl Machine<'_> {
             for (mut path, mut target) in self.locate(path, to, access(Touch::Write))? {
                 let values = path.state.variables.split_off(waiting);
                 let shift = target.start - source.start;
-                let moved = |(cell, value): (&Cell, Value)| Cell { start: cell.start + shift, end: cell.end + shift, value, ..*cell };
+                let moved = |(cell, value): (&Cell, Value)| Cell {
+                    start: cell.start + shift,
+                    end: cell.end + shift,
+                    value,
+                    ..*cell
+                };
                 let mut moved: Vec<Cell> = cells.iter().zip(values).map(moved).collect();
                 if !source.whole || !target.whole || in_table {
                     target.whole &= source.whole;
                     moved = vec![Cell::new(target.start, target.end, Value::Data)];
                     if links {
-                        return Err(Halt::GiveUp(Obstacle::Imprecise("pointers are copied to an offset that is not followed")));
+                        return Err(Halt::GiveUp(Obstacle::Imprecise(
+                            "pointers are copied to an offset that is not followed",
+                        )));
                     }
                 }
-                let relinks = links || path.state.block(target.node).header.class.pointer_fields().any(|field| (target.start..target.end).contains(&field));
+                let relinks = links
+                    || path
+                        .state
+                        .block(target.node)
+                        .header
+                        .class
+                        .pointer_fields()
+                        .any(|field| (target.start..target.end).contains(&field));
                 self.write(&mut path, target, &moved, relinks && target.whole)?;
                 paths.push(path);
             }

@@ -102,7 +102,9 @@ impl Machine<'_> {
 
     pub fn log(&self, path: &mut Path, event: Event) {
         let Some(exact) = &self.exact else { return };
-        if exact.snapshots && !matches!(event, Event::Unknown { .. } | Event::Derived { .. } | Event::Assumed { .. }) {
+        if exact.snapshots
+            && !matches!(event, Event::Unknown { .. } | Event::Derived { .. } | Event::Assumed { .. })
+        {
             path.history.push(self.spot(), Event::Seen(path.state.clone().into()));
         }
         path.history.push(self.spot(), event);
@@ -110,8 +112,29 @@ impl Machine<'_> {
 
     pub fn fault(&mut self, path: &Path, fault: Fault, blocks: &[NodeId]) {
         let suspicion = Suspicion { spot: self.spot(), fault };
+        if self.exact.is_none()
+            && fault.blocks_proof()
+            && !self.notes.suspicions.contains(&suspicion)
+            && std::env::var_os("HSF").is_some()
+        {
+            eprintln!(
+                "FAULT {fault:?} {} {:?} {blocks:?} {:?} {:?}\n{}",
+                self.function.symbol.name,
+                self.point,
+                self.function
+                    .instr(self.point)
+                    .map(|i| format!("{i:?}").chars().take(150).collect::<String>()),
+                self.mode,
+                crate::heap::debug::dump(&path.state)
+            );
+        }
         match &mut self.exact {
-            Some(exact) => exact.faulted.push(Faulted { suspicion, path: path.clone(), blocks: blocks.to_vec(), cells: Vec::new() }),
+            Some(exact) => exact.faulted.push(Faulted {
+                suspicion,
+                path: path.clone(),
+                blocks: blocks.to_vec(),
+                cells: Vec::new(),
+            }),
             None => add_new(&mut self.notes.suspicions, suspicion),
         }
     }
@@ -131,9 +154,10 @@ impl Machine<'_> {
             Operand::Int(value) => Value::Int(self.number(path, value)),
             Operand::Function(symbol) => Value::Function(symbol),
             Operand::Text(text) => path.state.add_block(literal(text)),
-            Operand::Global(symbol) => {
-                path.state.global(symbol).ok_or(Halt::GiveUp(Obstacle::Imprecise("a global is used through an unforeseen call")))?
-            }
+            Operand::Global(symbol) => path
+                .state
+                .global(symbol)
+                .ok_or(Halt::GiveUp(Obstacle::Imprecise("a global is used through an unforeseen call")))?,
         })
     }
 
@@ -158,7 +182,13 @@ impl Machine<'_> {
     }
 
     /// Any value of a type, as something outside the analysis would give it.
-    pub fn arbitrary(&self, path: &mut Path, scalar: Scalar, pointee: Option<crate::ir::Layout>, source: Source) -> Value {
+    pub fn arbitrary(
+        &self,
+        path: &mut Path,
+        scalar: Scalar,
+        pointee: Option<crate::ir::Layout>,
+        source: Source,
+    ) -> Value {
         match scalar {
             Scalar::Int(ty) => Value::Int(self.unknown(path, Range::of(ty), source)),
             Scalar::Float { .. } => Value::Data,
@@ -190,12 +220,19 @@ impl Machine<'_> {
             }
             Instr::Load { to, from, scalar } => return self.load(path, to, from, scalar),
             Instr::Store { to, value, scalar } => return self.store(path, to, value, scalar),
-            Instr::Copy { to, from, layout } => return self.copy(path, to, from, Lin::of(layout.size as i64)),
+            Instr::Copy { to, from, layout } => {
+                return self.copy(path, to, from, Lin::of(layout.size as i64));
+            }
             Instr::Zero { to, bytes } => return self.fill(path, to, Lin::of(bytes as i64), Value::NULL),
             Instr::Enter(local) => {
                 self.leave(&mut path, local);
                 if let Home::Memory(layout) = self.function.local(local).home {
-                    let block = Block::new(Storage::Stack, Class::of(layout), Lin::of(layout.size as i64), Value::Uninitialised);
+                    let block = Block::new(
+                        Storage::Stack,
+                        Class::of(layout),
+                        Lin::of(layout.size as i64),
+                        Value::Uninitialised,
+                    );
                     path.state.variables[self.slot(local)] = path.state.add_block(block);
                 }
             }
@@ -211,8 +248,22 @@ impl Machine<'_> {
             Rvalue::Use(operand) => self.value(&mut path, operand)?,
             Rvalue::Binary { op, left, right, ty } => return self.binary(path, op, [left, right], ty),
             Rvalue::Convert { value, ty } => self.convert(&mut path, value, ty)?,
-            Rvalue::Offset { base, bytes } => return self.offset(path, base, Lin::of(bytes)),
-            Rvalue::Element { base, index, stride, count, element } => return self.element(path, base, index, stride, count, element),
+            Rvalue::Offset { base, bytes } => {
+                // A cursor that steps through an array.
+                let pointee = |local| self.function.local(local).pointee;
+                let element = base.local().and_then(pointee).filter(|layout| {
+                    pointee(to) == Some(*layout)
+                        && layout.size == bytes.unsigned_abs()
+                        && self.function.scalar(base).is_some()
+                });
+                return match element {
+                    Some(_) => self.element(path, base, Operand::Int(1), bytes, None, element),
+                    None => self.offset(path, base, Lin::of(bytes)),
+                };
+            }
+            Rvalue::Element { base, index, stride, count, element } => {
+                return self.element(path, base, index, stride, count, element);
+            }
             Rvalue::Distance { left, right, stride } => self.distance(&mut path, [left, right], stride)?,
             Rvalue::Retype { value, layout } => {
                 let value = self.value(&mut path, value)?;
@@ -220,7 +271,9 @@ impl Machine<'_> {
                 value
             }
             Rvalue::Float { op, ref inputs } => match self.function.scalar(Operand::Local(to)) {
-                Some(Scalar::Int(_)) if op.is_none() && inputs.len() == 2 => Value::Int(self.unknown(&mut path, Range::new(0, 1), Source::Untracked)),
+                Some(Scalar::Int(_)) if op.is_none() && inputs.len() == 2 => {
+                    Value::Int(self.unknown(&mut path, Range::new(0, 1), Source::Untracked))
+                }
                 _ => Value::Data,
             },
             Rvalue::Arbitrary => {
@@ -250,7 +303,9 @@ impl Machine<'_> {
             (Home::Memory(_), Some(block)) => self.expire(path, block),
             _ => path.drop_value(old),
         }
-        if let Some((name, node)) = self.function.local(local).name.zip(old.node()).filter(|_| self.exact.is_some()) {
+        if let Some((name, node)) =
+            self.function.local(local).name.zip(old.node()).filter(|_| self.exact.is_some())
+        {
             path.history.push(self.spot(), Event::Left(name, node));
         }
     }
@@ -266,7 +321,9 @@ impl Machine<'_> {
         let result = result.map_or(Ok(Value::Uninitialised), |result| self.value(path, result))?;
         let before = self.exact.as_ref().is_some_and(|exact| exact.snapshots).then(|| path.state.clone());
         let mut stack_block = path.state.variables[self.base + self.function.locals.len()];
-        while let Some(block) = stack_block.node().filter(|&id| path.state.node(id).block().is_some_and(|block| block.header.storage == Storage::Stack)) {
+        while let Some(block) = stack_block.node().filter(|&id| {
+            path.state.node(id).block().is_some_and(|block| block.header.storage == Storage::Stack)
+        }) {
             stack_block = path.state.block(block).read(-ENDLESS, 8 - ENDLESS).value;
             self.expire(path, block);
         }
@@ -293,8 +350,12 @@ impl Machine<'_> {
         let (function, live) = (self.function, &self.flow.block(next).live);
         let block = function.block(self.point.block);
         if matches!(block.end, crate::ir::Terminator::Branch { .. }) {
-            let held = |local: &usize| function.locals[*local].name.is_none() && path.state.variables[self.base + local] != Value::Uninitialised;
-            let dying: SmallVec<[LocalId; 4]> = live.zeroes().filter(held).map(|local| LocalId(local as u32)).collect();
+            let held = |local: &usize| {
+                function.locals[*local].name.is_none()
+                    && path.state.variables[self.base + local] != Value::Uninitialised
+            };
+            let dying: SmallVec<[LocalId; 4]> =
+                live.zeroes().filter(held).map(|local| LocalId(local as u32)).collect();
             self.settle(path, dying.into_iter());
         }
     }
@@ -328,7 +389,9 @@ type Outcomes = SmallVec<[(Path, Value); 1]>;
 impl Path {
     pub fn focus(self, slot: usize) -> Result<Paths, Halt> {
         let value = self.state.variables[slot];
-        if !matches!(value, Value::Weak { .. }) && value.node().is_none_or(|node| self.state.node(node).summary().is_none()) {
+        if !matches!(value, Value::Weak { .. })
+            && value.node().is_none_or(|node| self.state.node(node).summary().is_none())
+        {
             return Ok(smallvec![self]);
         }
         // A summary that turns out absent or shorter may have been all that held something.
@@ -338,13 +401,19 @@ impl Path {
 
     pub fn need(&self, node: NodeId) -> Halt {
         let cutpoint = self.state.held.iter().position(|held| held.node() == Some(node));
-        cutpoint.map_or(Halt::GiveUp(Obstacle::Imprecise("a recursion reaches into its caller's heap")), Halt::Need)
+        cutpoint.map_or(
+            Halt::GiveUp(Obstacle::Imprecise("a recursion reaches into its caller's heap")),
+            Halt::Need,
+        )
     }
 
     fn drop_value(&mut self, old: Value) {
         let Some(node) = old.node() else { return self.dropped |= old.is_address() };
-        let named = |root: Value| root.pointer().is_some_and(|root| root.node == node && root.port == crate::heap::Port::Root);
-        self.dropped = self.dropped || !self.state.variables.iter().rev().chain(&self.state.held).copied().any(named);
+        let named = |root: Value| {
+            root.pointer().is_some_and(|root| root.node == node && root.port == crate::heap::Port::Root)
+        };
+        self.dropped =
+            self.dropped || !self.state.variables.iter().rev().chain(&self.state.held).copied().any(named);
     }
 
     /// Remembers the largest record that a block has been used as.
@@ -353,18 +422,25 @@ impl Path {
         let Node::Block(block) = self.state.node(pointer.node) else { return };
         let fits = self.state.facts.range(block.size).most >= layout.size.into();
         let larger = block.header.class.layout.is_none_or(|old| old.size < layout.size && fits);
-        if larger && block.tables.is_empty() && matches!(block.header.storage, Storage::Heap | Storage::Assumed) {
+        if larger
+            && block.tables.is_empty()
+            && matches!(block.header.storage, Storage::Heap | Storage::Assumed)
+        {
             self.state.block_mut(pointer.node).header.class = Class::of(layout);
         }
     }
 }
 
 pub(crate) fn literal(text: internment::Intern<Vec<u8>>) -> Block {
-    Block { text: Some(text), ..Block::new(Storage::Literal, Class::UNTYPED, Lin::of(text.len() as i64), Value::Data) }
+    Block {
+        text: Some(text),
+        ..Block::new(Storage::Literal, Class::UNTYPED, Lin::of(text.len() as i64), Value::Data)
+    }
 }
 
 /// Only records say anything about a block: a pointer to a scalar may point into any array.
 fn class_of(pointee: Option<crate::ir::Layout>) -> Class {
-    let telling = |field: &crate::ir::Field| !field.name.is_empty() || matches!(field.scalar, Scalar::Pointer { .. });
+    let telling =
+        |field: &crate::ir::Field| !field.name.is_empty() || matches!(field.scalar, Scalar::Pointer { .. });
     pointee.filter(|layout| layout.fields.iter().any(telling)).map_or(Class::UNTYPED, Class::of)
 }

@@ -24,13 +24,18 @@ impl Machine<'_> {
     /// The functions that a call may reach.
     pub fn callees(&mut self, path: &mut Path, callee: Operand) -> Result<Vec<Callee>, Halt> {
         let outline = prepass::outline(self.db, self.function.symbol);
-        let targets = outline.targets.iter().find(|(register, _)| callee == Operand::Local(LocalId(*register)));
+        let targets =
+            outline.targets.iter().find(|(register, _)| callee == Operand::Local(LocalId(*register)));
         let foreseen = targets.map_or(&[][..], |(_, targets)| targets);
         Ok(match self.value(path, callee)? {
             Value::Function(symbol) => match self.callee(symbol) {
                 // The call graph lacks this edge, so following it might never end.
-                Callee::Defined(_) if callee.local().is_some() && !foreseen.contains(&symbol) && self.exact.is_none() => {
-                    vec![Callee::Opaque(Obstacle::Imprecise("a function pointer passes through memory that is not followed"))]
+                Callee::Defined(_)
+                    if callee.local().is_some() && !foreseen.contains(&symbol) && self.exact.is_none() =>
+                {
+                    vec![Callee::Opaque(Obstacle::Imprecise(
+                        "a function pointer passes through memory that is not followed",
+                    ))]
                 }
                 callee => vec![callee],
             },
@@ -40,7 +45,11 @@ impl Machine<'_> {
                 foreseen.iter().map(|&symbol| self.callee(symbol)).collect()
             }
             value @ (Value::NULL | Value::Uninitialised) => {
-                self.junk(path, value, if value == Value::NULL { Fault::NullDeref } else { Fault::JunkDeref });
+                self.junk(
+                    path,
+                    value,
+                    if value == Value::NULL { Fault::NullDeref } else { Fault::JunkDeref },
+                );
                 Vec::new()
             }
             _ => vec![Callee::Opaque(Obstacle::External(None))],
@@ -51,12 +60,21 @@ impl Machine<'_> {
         match ir::function(self.db, symbol) {
             Some(Ok(function)) => Callee::Defined(function),
             Some(Err(_)) => Callee::Opaque(Obstacle::Unreadable(symbol)),
-            None => libc::model_of(self.db, symbol).map_or(Callee::Opaque(Obstacle::External(Some(symbol))), |model| Callee::Modelled(symbol, model)),
+            None => libc::model_of(self.db, symbol)
+                .map_or(Callee::Opaque(Obstacle::External(Some(symbol))), |model| {
+                    Callee::Modelled(symbol, model)
+                }),
         }
     }
 
     /// Any callee but a defined one.
-    pub fn call_outside(&mut self, mut path: Path, callee: &Callee, to: Option<LocalId>, args: &[Operand]) -> Result<Paths, Halt> {
+    pub fn call_outside(
+        &mut self,
+        mut path: Path,
+        callee: &Callee,
+        to: Option<LocalId>,
+        args: &[Operand],
+    ) -> Result<Paths, Halt> {
         let values = args.iter().map(|&arg| self.value(&mut path, arg)).collect::<Result<Vec<_>, _>>()?;
         let result = to.and_then(|to| self.function.scalar(Operand::Local(to)));
         let returns_pointer = matches!(result, Some(Scalar::Pointer { .. } | Scalar::FunctionPointer { .. }));
@@ -68,12 +86,21 @@ impl Machine<'_> {
         match *callee {
             Callee::Modelled(symbol, ref model) => return self.call_library(path, symbol, model, to, args),
             // What a caller's function does with the caller's own data is the caller's affair.
-            Callee::Callback if !values.iter().any(|value| reaches(value, &|storage| !matches!(storage, Storage::Assumed | Storage::Literal))) => {
+            Callee::Callback
+                if !values.iter().any(|value| {
+                    reaches(value, &|storage| !matches!(storage, Storage::Assumed | Storage::Literal))
+                }) =>
+            {
                 self.notes.assumed = true;
                 self.hidden("a callback");
                 source = Source::Caller;
             }
-            Callee::Opaque(Obstacle::External(Some(_))) if !returns_pointer && !values.iter().any(|value| reaches(value, &|storage| !matches!(storage, Storage::Literal | Storage::Library))) => {
+            Callee::Opaque(Obstacle::External(Some(_)))
+                if !returns_pointer
+                    && !values.iter().any(|value| {
+                        reaches(value, &|storage| !matches!(storage, Storage::Literal | Storage::Library))
+                    }) =>
+            {
                 self.hidden("a function without a body");
             }
             Callee::Opaque(obstacle) => {

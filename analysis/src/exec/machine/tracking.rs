@@ -21,16 +21,32 @@ pub(crate) struct Conflict {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Effect {
     /// An access to a part of the heap that was labelled on entry.
-    Region { label: u32, touch: Touch, field: Option<Name> },
+    Region {
+        label: u32,
+        touch: Touch,
+        field: Option<Name>,
+    },
     /// Input, output, or the C library's own state: what it is, in a few words.
-    Hidden { what: &'static str, spot: Spot },
+    Hidden {
+        what: &'static str,
+        spot: Spot,
+    },
     WritesAssumed,
     /// A load, from an assumed block, of a pointer to a record of the same type.
-    FollowsAssumed { field: Name, offset: i64 },
+    FollowsAssumed {
+        field: Name,
+        offset: i64,
+    },
 }
 
 impl Machine<'_> {
-    pub(super) fn track(&mut self, path: &mut Path, bytes: Bytes, touch: Touch, member: Option<(Layout, i64)>) {
+    pub(super) fn track(
+        &mut self,
+        path: &mut Path,
+        bytes: Bytes,
+        touch: Touch,
+        member: Option<(Layout, i64)>,
+    ) {
         if !self.mode.tracking {
             return;
         }
@@ -43,18 +59,33 @@ impl Machine<'_> {
         }
         if header.storage == Storage::Assumed {
             let recursive = member.and_then(|(record, offset)| {
-                let field = record.fields_at(u64::try_from(offset).ok()?).find(|field| field.pointee == Some(record.name))?;
+                let field = record
+                    .fields_at(u64::try_from(offset).ok()?)
+                    .find(|field| field.pointee == Some(record.name))?;
                 Some(Effect::FollowsAssumed { field: field.name, offset })
             });
             let effect = if touch == Touch::Read { recursive } else { Some(Effect::WritesAssumed) };
             effect.into_iter().for_each(|effect| add_new(&mut self.notes.effects, effect));
         }
-        let global = path.state.globals.iter().find(|(_, address)| address.node() == Some(bytes.node)).map(|(symbol, _)| symbol.name);
+        let global = path
+            .state
+            .globals
+            .iter()
+            .find(|(_, address)| address.node() == Some(bytes.node))
+            .map(|(symbol, _)| symbol.name);
         let member = member.and_then(|(record, offset)| crate::heap::Class::of(record).field_name(offset));
-        let field = member.or(header.class.field_name(bytes.start)).filter(|name| !name.is_empty() && touch != Touch::Free);
+        let field = member
+            .or(header.class.field_name(bytes.start))
+            .filter(|name| !name.is_empty() && touch != Touch::Free);
         let name = field.map(Name::from_ref).or(global);
         let mut nodes = vec![(bytes.node, bytes.start, bytes.end)];
-        for table in path.state.block(bytes.node).tables.iter().filter(|table| table.start < bytes.end && bytes.start < table.end) {
+        for table in path
+            .state
+            .block(bytes.node)
+            .tables
+            .iter()
+            .filter(|table| table.start < bytes.end && bytes.start < table.end)
+        {
             nodes.extend(table.runs.iter().map(|run| (run.node, 0, table.stride)));
         }
         for &(node, start, end) in &nodes {
@@ -68,17 +99,33 @@ impl Machine<'_> {
         path.state.block_mut(bytes.node).header.marks.add(mark);
     }
 
-    fn meet_marks(&mut self, path: &Path, node: NodeId, (start, end): (i64, i64), touch: Touch, name: Option<Name>, vague: bool) {
+    fn meet_marks(
+        &mut self,
+        path: &Path,
+        node: NodeId,
+        (start, end): (i64, i64),
+        touch: Touch,
+        name: Option<Name>,
+        vague: bool,
+    ) {
         let marks: Vec<Mark> = match path.state.node(node) {
             Node::Block(block) => block.header.marks.iter().copied().collect(),
-            Node::Summary(summary) => summary.first_kinds().flat_map(|kind| kind.header.marks.iter()).copied().collect(),
+            Node::Summary(summary) => {
+                summary.first_kinds().flat_map(|kind| kind.header.marks.iter()).copied().collect()
+            }
             Node::Withheld { .. } => Vec::new(),
         };
         for earlier in marks {
             if let Touch::Label(label) = earlier.touch {
                 add_new(&mut self.notes.effects, Effect::Region { label, touch, field: name });
-            } else if earlier.age > 0 && earlier.start < end && start < earlier.end && (earlier.touch, touch) != (Touch::Read, Touch::Read) {
-                let vague = vague || path.state.regions.used != 0 || touch != Touch::Free && earlier.end - earlier.start > end - start;
+            } else if earlier.age > 0
+                && earlier.start < end
+                && start < earlier.end
+                && (earlier.touch, touch) != (Touch::Read, Touch::Read)
+            {
+                let vague = vague
+                    || path.state.regions.used != 0
+                    || touch != Touch::Free && earlier.end - earlier.start > end - start;
                 let conflict = Conflict { earlier, later: self.spot(), touch, name, vague };
                 add_new(&mut self.notes.conflicts, conflict);
             }

@@ -39,7 +39,15 @@ pub(crate) struct Search<'db> {
 impl<'db> Search<'db> {
     pub fn new(db: &'db dyn Db, root: Symbol, globals: &[Symbol], mode: Mode, snapshots: bool) -> Self {
         let exact = Exact { snapshots, ..Exact::default() };
-        let mut runner = Runner { db, mode, notes: Notes::default(), exact, steps: 0, reached: Vec::new(), stacks: Vec::new() };
+        let mut runner = Runner {
+            db,
+            mode,
+            notes: Notes::default(),
+            exact,
+            steps: 0,
+            reached: Vec::new(),
+            stacks: Vec::new(),
+        };
         let start = runner.start(root, globals);
         Self {
             runner,
@@ -56,7 +64,10 @@ impl<'db> Search<'db> {
 
     /// If every path has been run to its end: whether that rests on an assumption, and the functions on them.
     pub fn exhausted(&self) -> Option<(bool, &[Symbol])> {
-        let complete = self.queue.is_empty() && !self.runner.exact.pruned && !self.unconfirmed && self.runner.notes.gaps.is_empty();
+        let complete = self.queue.is_empty()
+            && !self.runner.exact.pruned
+            && !self.unconfirmed
+            && self.runner.notes.gaps.is_empty();
         complete.then_some((self.runner.notes.assumed, &self.runner.reached))
     }
 
@@ -100,9 +111,13 @@ impl<'db> Search<'db> {
                 return;
             }
             let random = &mut self.random;
-            let (way, strength) = *leanings.entry(spot).or_insert_with(|| (random.usize(..8), [0.0, 0.0, 0.5, 0.7, 0.85, 0.95, 0.99][random.usize(..7)]));
+            let (way, strength) = *leanings.entry(spot).or_insert_with(|| {
+                (random.usize(..8), [0.0, 0.0, 0.5, 0.7, 0.85, 0.95, 0.99][random.usize(..7)])
+            });
             let untaken = (0..next.len()).find(|&way| !self.taken.contains(&(spot, way)));
-            let way = untaken.unwrap_or_else(|| if random.f32() < strength { way % next.len() } else { random.usize(..next.len()) });
+            let way = untaken.unwrap_or_else(|| {
+                if random.f32() < strength { way % next.len() } else { random.usize(..next.len()) }
+            });
             self.taken.insert((spot, way));
             thread = Some(next.swap_remove(way));
         }

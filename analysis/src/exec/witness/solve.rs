@@ -33,7 +33,10 @@ pub(super) fn solve(events: &[&Event], facts: &Facts) -> Option<FxHashMap<u32, i
     // The last input that each unknown depends on; an untracked one is not listed.
     let mut latest: FxHashMap<u32, usize> = FxHashMap::default();
     let last_of = |latest: &FxHashMap<u32, usize>, terms: [Lin; 2]| {
-        terms.iter().filter(|term| term.unknown != 0).try_fold(0, |last, term| Some(latest.get(&term.unknown).copied()?.max(last)))
+        terms
+            .iter()
+            .filter(|term| term.unknown != 0)
+            .try_fold(0, |last, term| Some(latest.get(&term.unknown).copied()?.max(last)))
     };
     for event in events {
         match **event {
@@ -47,7 +50,11 @@ pub(super) fn solve(events: &[&Event], facts: &Facts) -> Option<FxHashMap<u32, i
                     problem.inputs.get_mut(last)?.derived.push((unknown, formula));
                 }
             }
-            Event::Assumed { test, left, right } => problem.inputs.get_mut(last_of(&latest, [left, right])?)?.constraints.push((test, left, right)),
+            Event::Assumed { test, left, right } => problem
+                .inputs
+                .get_mut(last_of(&latest, [left, right])?)?
+                .constraints
+                .push((test, left, right)),
             _ => {}
         }
     }
@@ -84,15 +91,30 @@ impl Problem<'_> {
     fn culprit(&self, at: usize) -> Option<usize> {
         let input = &self.inputs[at];
         let formulas = input.derived.iter().flat_map(|(_, formula)| [formula.left, formula.right]);
-        let mentioned: Vec<u32> = input.constraints.iter().flat_map(|&(_, left, right)| [left, right]).chain(formulas).map(|term| term.unknown).collect();
-        self.inputs[..at].iter().rposition(|earlier| mentioned.contains(&earlier.unknown) || earlier.derived.iter().any(|(unknown, _)| mentioned.contains(unknown)))
+        let mentioned: Vec<u32> = input
+            .constraints
+            .iter()
+            .flat_map(|&(_, left, right)| [left, right])
+            .chain(formulas)
+            .map(|term| term.unknown)
+            .collect();
+        self.inputs[..at].iter().rposition(|earlier| {
+            mentioned.contains(&earlier.unknown)
+                || earlier.derived.iter().any(|(unknown, _)| mentioned.contains(unknown))
+        })
     }
 
     fn holds(&mut self, at: usize, value: i128) -> bool {
         self.tries += 1;
         self.values.insert(self.inputs[at].unknown, value);
         for &(unknown, Formula { op, left, right, ty }) in &self.inputs[at].derived {
-            let Some(value) = self.value(left).zip(self.value(right)).and_then(|(left, right)| evaluate(op, left, right, ty)) else { return false };
+            let Some(value) = self
+                .value(left)
+                .zip(self.value(right))
+                .and_then(|(left, right)| evaluate(op, left, right, ty))
+            else {
+                return false;
+            };
             self.values.insert(unknown, value);
         }
         self.inputs[at].constraints.iter().all(|&(test, left, right)| {
@@ -112,18 +134,38 @@ impl Problem<'_> {
         let mut near = vec![0.clamp(known.least, known.most.max(known.least))];
         for &(unknown, formula) in &input.derived {
             let range = self.facts.range(Lin::bare(unknown));
-            let other = [formula.left, formula.right].into_iter().filter(|term| term.unknown != input.unknown).find_map(|term| self.value(term));
+            let other = [formula.left, formula.right]
+                .into_iter()
+                .filter(|term| term.unknown != input.unknown)
+                .find_map(|term| self.value(term));
             let result = 0.clamp(range.least, range.most.max(range.least));
             near.extend([result, range.most]);
-            near.extend(other.into_iter().flat_map(|other| [other, result.saturating_mul(other), result - other, result + other, result << other.clamp(0, 40)]));
+            near.extend(other.into_iter().flat_map(|other| {
+                [
+                    other,
+                    result.saturating_mul(other),
+                    result - other,
+                    result + other,
+                    result << other.clamp(0, 40),
+                ]
+            }));
         }
         for &(_, left, right) in input.constraints.iter().take(8) {
-            near.extend([left, right].into_iter().filter(|term| term.unknown != input.unknown).filter_map(|term| self.value(term)));
+            near.extend(
+                [left, right]
+                    .into_iter()
+                    .filter(|term| term.unknown != input.unknown)
+                    .filter_map(|term| self.value(term)),
+            );
         }
         let mut values: Vec<i128> = Vec::new();
-        let spread = [0, 1, -1].into_iter().flat_map(|by| near.iter().map(move |value| value.saturating_add(by)));
+        let spread =
+            [0, 1, -1].into_iter().flat_map(|by| near.iter().map(move |value| value.saturating_add(by)));
         for value in spread.chain(near[0]..near[0] + 20).chain([known.least, known.most]) {
-            if Range::new(value, value).within(known) && Range::new(value, value).within(input.range) && !values.contains(&value) {
+            if Range::new(value, value).within(known)
+                && Range::new(value, value).within(input.range)
+                && !values.contains(&value)
+            {
                 values.push(value);
             }
         }

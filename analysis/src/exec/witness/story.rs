@@ -74,17 +74,25 @@ pub(super) fn tell(faulted: &Faulted, stack: Vec<Spot>, snapshots: bool) -> Opti
     let closing = events.iter().rposition(|event| event.links(&faulted.cells));
     let first = faulted.blocks.first().and_then(|&block| faulted.path.state.get(block)?.block());
     let name = match faulted.cells.first() {
-        Some(&(_, offset)) => first.and_then(|block| block.header.class.field_name(offset)).map(Name::from_ref),
-        None => history.iter().rev().take_while(|(spot, _)| *spot == faulted.suspicion.spot).find_map(|(_, event)| match event {
-            Event::Left(name, node) if faulted.blocks.contains(node) || holds_any(faulted, *node) => Some(*name),
-            _ => None,
-        }),
+        Some(&(_, offset)) => {
+            first.and_then(|block| block.header.class.field_name(offset)).map(Name::from_ref)
+        }
+        None => history.iter().rev().take_while(|(spot, _)| *spot == faulted.suspicion.spot).find_map(
+            |(_, event)| match event {
+                Event::Left(name, node) if faulted.blocks.contains(node) || holds_any(faulted, *node) => {
+                    Some(*name)
+                }
+                _ => None,
+            },
+        ),
     };
     let mut steps = steps(faulted, &history, closing);
-    let last_seen = history.iter().rev().take_while(|(spot, _)| *spot == faulted.suspicion.spot).find_map(|(_, event)| match event {
-        Event::Returning(state) => Some(Arc::clone(state)),
-        _ => None,
-    });
+    let last_seen = history.iter().rev().take_while(|(spot, _)| *spot == faulted.suspicion.spot).find_map(
+        |(_, event)| match event {
+            Event::Returning(state) => Some(Arc::clone(state)),
+            _ => None,
+        },
+    );
     let state = || last_seen.unwrap_or_else(|| Arc::new(faulted.path.state.clone()));
     let scene = snapshots.then(|| Scene { state: state(), blocks: faulted.blocks.clone() });
     let what = match closing {
@@ -94,8 +102,13 @@ pub(super) fn tell(faulted: &Faulted, stack: Vec<Spot>, snapshots: bool) -> Opti
     };
     steps.push(Step { spot: faulted.suspicion.spot, what, times: 1, scene });
     Some(Witness {
-        suspicion: Suspicion { spot: closing.map_or(faulted.suspicion.spot, |at| history[at].0), ..faulted.suspicion },
-        stack: closing.map_or(stack, |at| pending_calls(&history[..at]).into_iter().map(|call| history[call].0).collect()),
+        suspicion: Suspicion {
+            spot: closing.map_or(faulted.suspicion.spot, |at| history[at].0),
+            ..faulted.suspicion
+        },
+        stack: closing.map_or(stack, |at| {
+            pending_calls(&history[..at]).into_iter().map(|call| history[call].0).collect()
+        }),
         steps,
         blocks: faulted.blocks.iter().filter(|&&block| faulted.path.state.get(block).is_some()).count(),
         record: first.and_then(|block| block.header.class.layout).map(|layout| layout.name),
@@ -136,9 +149,17 @@ fn caller_chose(events: &[&Event]) -> bool {
     let mut chose = false;
     for event in events {
         match **event {
-            Event::Unknown { unknown, source: Source::Caller, range } if range.single().is_none() => from_caller.push(unknown),
-            Event::Derived { unknown, formula } if [formula.left, formula.right].iter().any(|term| from_caller.contains(&term.unknown)) => from_caller.push(unknown),
-            Event::Assumed { left, right, .. } => chose |= from_caller.contains(&left.unknown) || from_caller.contains(&right.unknown),
+            Event::Unknown { unknown, source: Source::Caller, range } if range.single().is_none() => {
+                from_caller.push(unknown)
+            }
+            Event::Derived { unknown, formula }
+                if [formula.left, formula.right].iter().any(|term| from_caller.contains(&term.unknown)) =>
+            {
+                from_caller.push(unknown)
+            }
+            Event::Assumed { left, right, .. } => {
+                chose |= from_caller.contains(&left.unknown) || from_caller.contains(&right.unknown)
+            }
             _ => {}
         }
     }
@@ -161,7 +182,9 @@ fn pending_calls(history: &[(Spot, &Event)]) -> Vec<usize> {
 fn steps(faulted: &Faulted, history: &[(Spot, &Event)], closing: Option<usize>) -> Vec<Step> {
     let concerned = |node: &NodeId| faulted.blocks.first() == Some(node);
     let pending = pending_calls(history);
-    let last_link = history.iter().rposition(|(_, event)| matches!(event, Event::Linked { value: Value::Pointer(to), .. } if concerned(&to.node)));
+    let last_link = history.iter().rposition(
+        |(_, event)| matches!(event, Event::Linked { value: Value::Pointer(to), .. } if concerned(&to.node)),
+    );
     // Each with how much it matters: branches in calls that have returned matter least.
     let mut steps: Vec<(u8, Step)> = Vec::new();
     let (mut depth, mut calls): (usize, Vec<(usize, Spot, Symbol)>) = (0, Vec::new());
@@ -172,7 +195,11 @@ fn steps(faulted: &Faulted, history: &[(Spot, &Event)], closing: Option<usize>) 
             Event::Expired(ref node) if concerned(node) => (3, Happening::Expired),
             Event::AllocationFailed(_) | Event::ReallocationFailed(_) => (3, Happening::AllocationFailed),
             Event::Linked { .. } if closing == Some(at) => (3, Happening::Fault),
-            Event::Linked { .. } if last_link == Some(at) && closing.is_none() && spot != faulted.suspicion.spot => (2, Happening::Linked),
+            Event::Linked { .. }
+                if last_link == Some(at) && closing.is_none() && spot != faulted.suspicion.spot =>
+            {
+                (2, Happening::Linked)
+            }
             Event::Branched(answer) => (u8::from(depth == 0), Happening::Branched(answer)),
             Event::Called(callee) if pending.contains(&at) => (2, Happening::Called(callee)),
             Event::Called(callee) => {
@@ -188,18 +215,36 @@ fn steps(faulted: &Faulted, history: &[(Spot, &Event)], closing: Option<usize>) 
             _ => continue,
         };
         let scene = |at: usize| {
-            let seen = history[at..].iter().chain(history[..at].iter().rev()).find_map(|(_, event)| if let Event::Seen(state) = event { Some(state) } else { None });
+            let seen = history[at..]
+                .iter()
+                .chain(history[..at].iter().rev())
+                .find_map(|(_, event)| if let Event::Seen(state) = event { Some(state) } else { None });
             seen.map(|state| Scene { state: Arc::clone(state), blocks: faulted.blocks.clone() })
         };
         let pictured = matches!(history.get(at.wrapping_sub(1)), Some((_, Event::Seen(_))));
         // What matters deep in a call that has returned is introduced by that call.
-        let introduction = calls.first().filter(|_| weight == 3).map(|&(at, spot, callee)| (2, at, spot, Happening::Called(callee)));
+        let introduction = calls
+            .first()
+            .filter(|_| weight == 3)
+            .map(|&(at, spot, callee)| (2, at, spot, Happening::Called(callee)));
         for (weight, at, spot, what) in introduction.into_iter().chain([(weight, at, spot, what)]) {
             let earlier = steps.iter().position(|(_, step)| (step.spot, step.what) == (spot, what));
             match earlier {
-                Some(earlier) if weight == 2 && matches!(what, Happening::Called(_)) && !pending.contains(&at) && earlier + 3 > steps.len() => {}
+                Some(earlier)
+                    if weight == 2
+                        && matches!(what, Happening::Called(_))
+                        && !pending.contains(&at)
+                        && earlier + 3 > steps.len() => {}
                 Some(earlier) if weight < 3 => steps[earlier].1.times += 1,
-                _ => steps.push((weight, Step { spot, what, times: 1, scene: pictured.then(|| scene(at - usize::from(weight < 3))).flatten() })),
+                _ => steps.push((
+                    weight,
+                    Step {
+                        spot,
+                        what,
+                        times: 1,
+                        scene: pictured.then(|| scene(at - usize::from(weight < 3))).flatten(),
+                    },
+                )),
             }
         }
     }

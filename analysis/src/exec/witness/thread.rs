@@ -53,12 +53,28 @@ impl<'db> Thread<'db> {
 impl<'db> Runner<'db> {
     fn machine<'a>(&'a mut self, top: &'a Activation) -> Machine<'a> {
         let Activation { ref function, flow, base, point, .. } = *top;
-        Machine { db: self.db, function, flow, base, point, mode: self.mode, age: 0, notes: &mut self.notes, exact: Some(&mut self.exact) }
+        Machine {
+            db: self.db,
+            function,
+            flow,
+            base,
+            point,
+            mode: self.mode,
+            age: 0,
+            notes: &mut self.notes,
+            exact: Some(&mut self.exact),
+        }
     }
 
     pub fn start(&mut self, root: Symbol, globals: &[Symbol]) -> Option<Thread<'db>> {
         let (function, flow) = code(self.db, root)?;
-        let top = Activation { function, flow, base: 0, point: Point { block: BlockId(0), index: 0 }, laps: (BlockId(0), 0) };
+        let top = Activation {
+            function,
+            flow,
+            base: 0,
+            point: Point { block: BlockId(0), index: 0 },
+            laps: (BlockId(0), 0),
+        };
         let mut path = self.machine(&top).start(globals);
         path.state.variables.resize(top.function.frame_size(), Value::Uninitialised);
         self.reached.push(root);
@@ -73,8 +89,15 @@ impl<'db> Runner<'db> {
         loop {
             let spot = thread.spot();
             self.steps += 1;
-            let calls = || thread.stack[..thread.stack.len() - 1].iter().map(|pending| Spot { function: pending.function.symbol, point: pending.point }).collect();
-            let weight = (thread.path.state.capacity() + thread.path.state.facts.count() as usize + thread.path.state.variables.len() / 4) as u64;
+            let calls = || {
+                thread.stack[..thread.stack.len() - 1]
+                    .iter()
+                    .map(|pending| Spot { function: pending.function.symbol, point: pending.point })
+                    .collect()
+            };
+            let weight = (thread.path.state.capacity()
+                + thread.path.state.facts.count() as usize
+                + thread.path.state.variables.len() / 4) as u64;
             let top = thread.stack[thread.stack.len() - 1].clone();
             let path = std::mem::take(&mut thread.path);
             let moves = self.step(path, &top, &thread.stack);
@@ -97,13 +120,24 @@ impl<'db> Runner<'db> {
         }
     }
 
-    fn step(&mut self, mut path: Path, top: &Activation, stack: &[Activation]) -> Result<Vec<(Path, Move)>, Halt> {
+    fn step(
+        &mut self,
+        mut path: Path,
+        top: &Activation,
+        stack: &[Activation],
+    ) -> Result<Vec<(Path, Move)>, Halt> {
         let mut machine = self.machine(top);
         if top.point.index == 0 {
-            for walk in top.flow.walks.iter().filter(|walk| walk.head.unwrap_or(BlockId(0)) == top.point.block) {
+            for walk in
+                top.flow.walks.iter().filter(|walk| walk.head.unwrap_or(BlockId(0)) == top.point.block)
+            {
                 // A walk that may stop at what it finds is stuck only once it has gone all the way round.
                 let laps = if walk.head.is_some() { top.laps.1 } else { stack.len() };
-                let due = if walk.stop == Stop::Null { laps == 1 } else { laps > path.state.capacity() && laps % 8 == 0 };
+                let due = if walk.stop == Stop::Null {
+                    laps == 1
+                } else {
+                    laps > path.state.capacity() && laps % 8 == 0
+                };
                 if due && machine.meets_cycle(&path, walk) {
                     return Ok(Vec::new());
                 }
@@ -116,7 +150,9 @@ impl<'db> Runner<'db> {
                 for callee in machine.callees(&mut path, *callee)? {
                     let mut path = path.clone();
                     match callee {
-                        Callee::Defined(_) if stack.len() >= DEEPEST_STACK => return Err(Halt::GiveUp(Obstacle::Budget)),
+                        Callee::Defined(_) if stack.len() >= DEEPEST_STACK => {
+                            return Err(Halt::GiveUp(Obstacle::Budget));
+                        }
                         Callee::Defined(function) => {
                             let args = machine.arguments(&mut path, &function, args)?;
                             machine.log(&mut path, Event::Called(function.symbol));
@@ -132,7 +168,9 @@ impl<'db> Runner<'db> {
                 Terminator::Jump(next) => vec![(path, Move::Jump(next))],
                 Terminator::Branch { test, left, right, then, otherwise } => {
                     let answers = machine.branch(path, test, [left, right])?.into_iter();
-                    answers.map(|(path, answer)| (path, Move::Jump(if answer { then } else { otherwise }))).collect()
+                    answers
+                        .map(|(path, answer)| (path, Move::Jump(if answer { then } else { otherwise })))
+                        .collect()
                 }
                 Terminator::Return(result) => {
                     machine.finish(&mut path, result)?;
@@ -157,7 +195,13 @@ impl<'db> Runner<'db> {
                 variables.extend(args);
                 variables.resize(base + function.frame_size(), Value::Uninitialised);
                 crate::exec::machine::add_new(&mut self.reached, symbol);
-                thread.stack.push(Activation { function, flow, base, point: Point { block: BlockId(0), index: 0 }, laps: (BlockId(0), 0) });
+                thread.stack.push(Activation {
+                    function,
+                    flow,
+                    base,
+                    point: Point { block: BlockId(0), index: 0 },
+                    laps: (BlockId(0), 0),
+                });
                 return Some(thread);
             }
             Move::Return => thread.stack.pop().and(thread.path.state.variables.pop()),
@@ -175,14 +219,28 @@ impl<'db> Runner<'db> {
             }
             machine.settle(path, top.flow.dying(top.point).iter().copied());
         }
-        let calls = || pending.iter().map(|pending| Spot { function: pending.function.symbol, point: pending.point }).collect();
+        let calls = || {
+            pending
+                .iter()
+                .map(|pending| Spot { function: pending.function.symbol, point: pending.point })
+                .collect()
+        };
         self.stacks.resize_with(self.exact.faulted.len(), calls);
         let top = thread.top();
         match step {
             Move::Jump(block) => {
                 if top.flow.walks.iter().any(|walk| walk.head == Some(block)) {
                     let again = block <= top.point.block;
-                    top.laps = (block, if !again { 1 } else if top.laps.0 == block { top.laps.1 + 1 } else { 2 });
+                    top.laps = (
+                        block,
+                        if !again {
+                            1
+                        } else if top.laps.0 == block {
+                            top.laps.1 + 1
+                        } else {
+                            2
+                        },
+                    );
                 }
                 top.point = Point { block, index: 0 };
             }

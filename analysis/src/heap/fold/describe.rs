@@ -5,8 +5,8 @@ use smallvec::{SmallVec, smallvec};
 use super::forest::{Arrow, Seat};
 use super::plan::{Fate, Obstacle, Plan, can_weaken};
 use crate::heap::{
-    Block, Edge, Facts, Kind, KindId, KindIds, Lin, Link, Node, NodeId, Pointer, Port, Provider, Role, Roles, Slot,
-    Spine, Summary, Value,
+    Block, Edge, Facts, Kind, KindId, KindIds, Lin, Link, Node, NodeId, Pointer, Port, Provider, Role, Roles,
+    Slot, Spine, Summary, Value,
 };
 
 const MOST_ARGUMENTS_PER_FIELD: u8 = 3;
@@ -34,7 +34,13 @@ impl<'a> Description<'a> {
         let start = description.node(root)?;
         let nullable = plan.forest.state.node(root).summary().is_some_and(|summary| summary.nullable);
         description.bindings.sort_unstable_by_key(|(link, _)| *link);
-        Ok(Summary { grammar: description.kinds.into(), start, nullable, normal: false, bindings: description.bindings })
+        Ok(Summary {
+            grammar: description.kinds.into(),
+            start,
+            nullable,
+            normal: false,
+            bindings: description.bindings,
+        })
     }
 
     fn node(&mut self, id: NodeId) -> Result<KindIds, Obstacle> {
@@ -69,7 +75,13 @@ impl<'a> Description<'a> {
             for run in &table.runs {
                 roles.extend(self.node(run.node)?.into_iter().map(|kind| Role::Child { kind, offset: 0 }));
             }
-            slots.push(Slot { start: table.start, end: table.end, signed: false, stride: table.stride, roles });
+            slots.push(Slot {
+                start: table.start,
+                end: table.end,
+                signed: false,
+                stride: table.stride,
+                roles,
+            });
         }
         slots.sort_unstable_by_key(|slot| slot.start);
         let size = bounds(&state.facts, block.size);
@@ -89,15 +101,18 @@ impl<'a> Description<'a> {
                 let (least, most) = bounds(&state.facts, term);
                 Role::Int { least, most }
             }
-            Value::Pointer(pointer) => Role::Child { kind: self.push(Kind::inert(state.block(pointer.node))), offset: 0 },
+            Value::Pointer(pointer) => {
+                Role::Child { kind: self.push(Kind::inert(state.block(pointer.node))), offset: 0 }
+            }
         }
     }
 
     /// Copies a summary's kinds into their new place: apart for its first block and for its spine.
     fn summary(&mut self, id: NodeId, summary: &'a Summary) -> Result<KindIds, Obstacle> {
         let (state, place) = (self.plan.forest.state, self.plan.spine[id.index()]);
-        let recurring: SmallVec<[Link; 4]> =
-            (summary.bindings.iter().map(|(link, _)| *link)).filter(|link| link.edge().is_some_and(|edge| summary.contains(edge))).collect();
+        let recurring: SmallVec<[Link; 4]> = (summary.bindings.iter().map(|(link, _)| *link))
+            .filter(|link| link.edge().is_some_and(|edge| summary.contains(edge)))
+            .collect();
         recurring.iter().try_for_each(|&link| self.keep(id, summary, link))?;
         let mut copies: Vec<((KindId, bool, bool), KindId)> = Vec::new();
         let mut copy = |this: &mut Self, old: KindId, first: bool, on_spine: bool| {
@@ -109,7 +124,8 @@ impl<'a> Description<'a> {
                 (new, Some((key, new)))
             })
         };
-        let (start, pending): (KindIds, Vec<_>) = summary.start.iter().map(|&old| copy(self, old, true, true)).unzip();
+        let (start, pending): (KindIds, Vec<_>) =
+            summary.start.iter().map(|&old| copy(self, old, true, true)).unzip();
         let mut pending: Vec<_> = pending.into_iter().flatten().collect();
         let mut exit: Option<Roles> = None;
         while let Some(((old, first, on_spine), new)) = pending.pop() {
@@ -117,7 +133,8 @@ impl<'a> Description<'a> {
             let onward = kind.spine_slot().filter(|_| on_spine).map(|slot| slot.start);
             for slot in &mut kind.slots {
                 for role in std::mem::take(&mut slot.roles) {
-                    let link = role.link().filter(|link| *link != Link::Itself && (first || *link != Link::Parent));
+                    let link =
+                        role.link().filter(|link| *link != Link::Itself && (first || *link != Link::Parent));
                     let link = link.filter(|link| link.edge().is_none_or(|edge| !summary.contains(edge)));
                     match (role, link.map(|link| (link, summary.binding(link)))) {
                         (Role::Child { kind, offset }, _) => {
@@ -130,8 +147,13 @@ impl<'a> Description<'a> {
                         (_, Some((_, None))) => slot.roles.push(Role::Data),
                         (_, Some((link, Some(Value::Pointer(to))))) if !state.node(to.node).is_inert() => {
                             let mut arrows = self.plan.forest.arrows_from(id);
-                            let arrow = arrows.find(|arrow| arrow.seat == Seat::Binding(link)).expect("surveyed");
-                            let position = Position { arrow, edge: kind.header.class.edge(slot.start), deep_in: (!first).then_some(summary) };
+                            let arrow =
+                                arrows.find(|arrow| arrow.seat == Seat::Binding(link)).expect("surveyed");
+                            let position = Position {
+                                arrow,
+                                edge: kind.header.class.edge(slot.start),
+                                deep_in: (!first).then_some(summary),
+                            };
                             let roles = match &exit {
                                 Some(roles) if link == Link::Exit => roles.clone(),
                                 _ => self.pointer(position)?,
@@ -149,7 +171,9 @@ impl<'a> Description<'a> {
                 (unchanged, _) if !on_spine => unchanged,
                 (_, Spine::Off) => Spine::Off,
                 (Spine::End { .. }, Spine::End { .. }) => place,
-                (_, Spine::Via { main, .. } | Spine::End { main }) => Spine::Via { field: onward.unwrap_or(0), main },
+                (_, Spine::Via { main, .. } | Spine::End { main }) => {
+                    Spine::Via { field: onward.unwrap_or(0), main }
+                }
             };
             self.kinds[new as usize] = kind;
         }
@@ -160,7 +184,9 @@ impl<'a> Description<'a> {
     fn keep(&mut self, id: NodeId, summary: &Summary, link: Link) -> Result<(), Obstacle> {
         let value = summary.binding(link).expect("listed");
         let fits = match (self.inside(link, id), value) {
-            (Some(place), _) => place.zip(value.pointer()).is_some_and(|(place, to)| self.plan.forest.same_block(place, to)),
+            (Some(place), _) => {
+                place.zip(value.pointer()).is_some_and(|(place, to)| self.plan.forest.same_block(place, to))
+            }
             (None, Value::Pointer(to)) => self.outside(id, to).is_some_and(|value| self.claim(link, value)),
             (None, _) => self.claim(link, value),
         };
@@ -216,9 +242,14 @@ impl<'a> Description<'a> {
         if value.node() == Some(self.root) && value != Value::to(self.root) && arrow.from != self.root {
             return Err(shared);
         }
-        match (0..MOST_ARGUMENTS_PER_FIELD).map(|count| Link::Argument(edge, count)).find(|&link| self.claim(link, value)) {
+        match (0..MOST_ARGUMENTS_PER_FIELD)
+            .map(|count| Link::Argument(edge, count))
+            .find(|&link| self.claim(link, value))
+        {
             Some(link) => Ok(smallvec![self.linked(link, arrow)]),
-            None if can_weaken(plan.forest, arrow) && !plan.forest.owns(arrow) => Err(Obstacle::Weaken(arrow)),
+            None if can_weaken(plan.forest, arrow) && !plan.forest.owns(arrow) => {
+                Err(Obstacle::Weaken(arrow))
+            }
             None if arrow.from != self.root => Err(Obstacle::Apart(arrow.from, Fate::Root, None)),
             None => Err(Obstacle::Apart(arrow.from, Fate::Concrete, None)),
         }
@@ -245,7 +276,9 @@ impl<'a> Description<'a> {
         let in_own_array = link == Link::Parent && offset != Lin::ZERO && arrow.to.port == Port::Root;
         let own_start = in_own_array.then(|| state.element_offset(arrow.from)).flatten();
         let small = |value: i64| i32::try_from(value).ok();
-        let near = own_start.and_then(|start| small(state.facts.settled(offset).minus(state.facts.settled(start))?.constant()?));
+        let near = own_start.and_then(|start| {
+            small(state.facts.settled(offset).minus(state.facts.settled(start))?.constant()?)
+        });
         match (near, offset.constant().and_then(small)) {
             (Some(by), _) => Role::Inside { link, step: 0, by },
             (None, Some(offset)) => Role::Link { link, offset },
@@ -260,10 +293,16 @@ impl<'a> Description<'a> {
 /// `target`, a role for the start of a block, moved as far into the block as `old` pointed.
 fn displaced(target: Role, old: Role) -> Role {
     match (target, old) {
-        (Role::Link { link, offset: base }, Role::Link { offset, .. }) => Role::Link { link, offset: base + offset },
+        (Role::Link { link, offset: base }, Role::Link { offset, .. }) => {
+            Role::Link { link, offset: base + offset }
+        }
         (Role::Link { link, .. }, Role::Inside { step, by, .. }) => Role::Inside { link, step, by },
-        (Role::Child { kind, offset: base }, Role::Link { offset, .. }) => Role::Child { kind, offset: base + offset },
-        (Role::Weak { region, offset: base }, Role::Link { offset, .. }) => Role::Weak { region, offset: base + offset },
+        (Role::Child { kind, offset: base }, Role::Link { offset, .. }) => {
+            Role::Child { kind, offset: base + offset }
+        }
+        (Role::Weak { region, offset: base }, Role::Link { offset, .. }) => {
+            Role::Weak { region, offset: base + offset }
+        }
         (Role::NULL, _) => Role::NULL,
         _ => Role::Data,
     }

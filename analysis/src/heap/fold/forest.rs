@@ -62,7 +62,9 @@ impl<'a> Forest<'a> {
     }
 
     fn survey(&mut self, from: NodeId, node: &Node) {
-        let note = |edges: &mut SmallVec<[Edge; 8]>, edge: Edge| edges.extend((!edges.contains(&edge)).then_some(edge));
+        let note = |edges: &mut SmallVec<[Edge; 8]>, edge: Edge| {
+            edges.extend((!edges.contains(&edge)).then_some(edge))
+        };
         let mut arrow = |seat: Seat, edge: Option<Edge>, value: Value| {
             let to = value.pointer().filter(|to| !self.state.node(to.node).is_inert());
             self.arrows.extend(to.map(|to| Arrow { from, seat, edge, to }));
@@ -78,7 +80,10 @@ impl<'a> Forest<'a> {
                 }
                 for table in &block.tables {
                     let edge = Some(block.header.class.edge(table.start));
-                    table.runs.iter().for_each(|run| arrow(Seat::Run(table.start), edge, Value::to(run.node)));
+                    table
+                        .runs
+                        .iter()
+                        .for_each(|run| arrow(Seat::Run(table.start), edge, Value::to(run.node)));
                 }
             }
             Node::Summary(summary) => {
@@ -93,10 +98,14 @@ impl<'a> Forest<'a> {
                     arrow(Seat::Binding(link), edge, value);
                 }
                 for kind in summary.kinds() {
-                    for (slot, role) in kind.slots.iter().flat_map(|slot| slot.roles.iter().map(move |role| (slot, role))) {
+                    for (slot, role) in
+                        kind.slots.iter().flat_map(|slot| slot.roles.iter().map(move |role| (slot, role)))
+                    {
                         let edges = match role {
                             Role::Child { .. } => &mut self.forward,
-                            Role::Link { link: Link::Parent | Link::Above(_), .. } | Role::Last { .. } => &mut self.backward,
+                            Role::Link { link: Link::Parent | Link::Above(_), .. } | Role::Last { .. } => {
+                                &mut self.backward
+                            }
                             Role::Weak { .. } => &mut self.weak,
                             _ => continue,
                         };
@@ -121,7 +130,8 @@ impl<'a> Forest<'a> {
             let target = arrow.to.node;
             if self.owner[target.index()].is_none() && !self.is_above(target, arrow.from) {
                 self.owner[target.index()] = Some(arrow);
-                let new = arrow.edge.filter(|edge| !self.forward.contains(edge) && !self.backward.contains(edge));
+                let new =
+                    arrow.edge.filter(|edge| !self.forward.contains(edge) && !self.backward.contains(edge));
                 self.forward.extend(new);
             }
         }
@@ -131,10 +141,15 @@ impl<'a> Forest<'a> {
         if std::mem::replace(&mut seen[from.index()], true) {
             return;
         }
-        let mut arrows: SmallVec<[(u8, Arrow); 4]> = self.arrows_from(from).filter_map(|arrow| Some((self.rank(arrow)?, arrow))).collect();
+        let mut arrows: SmallVec<[(u8, Arrow); 4]> =
+            self.arrows_from(from).filter_map(|arrow| Some((self.rank(arrow)?, arrow))).collect();
         // A header that knows both ends of a list leads first to the end from which the program walks.
-        let leads_on = |arrow: &Arrow| self.arrows_from(arrow.to.node).any(|next| next.edge.is_some_and(|edge| walked.contains(&edge)));
-        arrows.sort_by_cached_key(|(_, arrow)| (!arrow.edge.is_some_and(|edge| walked.contains(&edge)), !leads_on(arrow)));
+        let leads_on = |arrow: &Arrow| {
+            self.arrows_from(arrow.to.node).any(|next| next.edge.is_some_and(|edge| walked.contains(&edge)))
+        };
+        arrows.sort_by_cached_key(|(_, arrow)| {
+            (!arrow.edge.is_some_and(|edge| walked.contains(&edge)), !leads_on(arrow))
+        });
         for (rank, arrow) in arrows {
             ranked.push((rank, arrow));
             if rank < 2 {
@@ -145,7 +160,9 @@ impl<'a> Forest<'a> {
 
     fn rank(&self, arrow: Arrow) -> Option<u8> {
         let ownable = match self.state.node(arrow.to.node) {
-            Node::Block(block) => matches!(block.header.storage, Storage::Heap | Storage::Assumed | Storage::Element),
+            Node::Block(block) => {
+                matches!(block.header.storage, Storage::Heap | Storage::Assumed | Storage::Element)
+            }
             Node::Summary(_) => true,
             Node::Withheld { .. } => false,
         };
@@ -178,7 +195,9 @@ impl<'a> Forest<'a> {
     pub fn is_between_like_nodes(&self, arrow: Arrow) -> bool {
         let Some(target) = self.class(arrow.to.node) else { return false };
         match self.state.node(arrow.from) {
-            Node::Summary(summary) => summary.kinds().any(|kind| matches!(kind.spine, Spine::End { main: true }) && kind.header.class == target),
+            Node::Summary(summary) => summary
+                .kinds()
+                .any(|kind| matches!(kind.spine, Spine::End { main: true }) && kind.header.class == target),
             _ => self.class(arrow.from) == Some(target),
         }
     }
@@ -213,7 +232,11 @@ impl<'a> Forest<'a> {
                 (Some(edge), Some(summary)) => summary.port_above(arrow.from, edge)?,
             };
             let exact = summary.is_none() || place == Value::at(arrow.from, Port::End);
-            let place = if matches!(link, Link::Below(_)) { exact.then_some(Value::to(arrow.to.node)) } else { Some(place) };
+            let place = if matches!(link, Link::Below(_)) {
+                exact.then_some(Value::to(arrow.to.node))
+            } else {
+                Some(place)
+            };
             Some((place, arrow))
         })
     }
@@ -225,7 +248,8 @@ impl<'a> Forest<'a> {
             let summary = self.state.summary(place.node);
             summary.first_kinds().all(|kind| matches!(kind.spine, Spine::End { .. }))
         };
-        place.port == pointer.port || ![place.port, pointer.port].iter().any(|port| matches!(port, Port::Above(_))) && one_block()
+        place.port == pointer.port
+            || ![place.port, pointer.port].iter().any(|port| matches!(port, Port::Above(_))) && one_block()
     }
 
     /// The links that lead to `target` from a block that hangs at `entry`, the plainest first.
@@ -234,14 +258,24 @@ impl<'a> Forest<'a> {
         let path = || std::iter::once(entry).chain(self.ancestors(entry.from));
         match (path().find(|arrow| arrow.from == target.node), self.state.node(target.node)) {
             (Some(_), Node::Summary(summary)) => {
-                links.extend(summary.spine_kinds().iter().filter_map(|&id| summary.kind(id).spine_edge()).map(Link::Above));
+                links.extend(
+                    summary
+                        .spine_kinds()
+                        .iter()
+                        .filter_map(|&id| summary.kind(id).spine_edge())
+                        .map(Link::Above),
+                );
             }
             (Some(arrow), _) => links.extend(arrow.edge.map(Link::Above)),
             (None, _) => links.clear(),
         }
-        links.extend(path().find(|arrow| arrow.to.node == target.node).and_then(|arrow| arrow.edge).map(Link::Below));
+        links.extend(
+            path().find(|arrow| arrow.to.node == target.node).and_then(|arrow| arrow.edge).map(Link::Below),
+        );
         links.retain(|link| {
-            self.resolve(*link, entry).and_then(|(place, _)| place).is_some_and(|place| self.same_block(place, target))
+            self.resolve(*link, entry)
+                .and_then(|(place, _)| place)
+                .is_some_and(|place| self.same_block(place, target))
         });
         links
     }

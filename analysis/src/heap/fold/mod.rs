@@ -8,7 +8,9 @@ use describe::Description;
 use forest::{Arrow, Forest, Seat};
 use plan::{Obstacle, Plan, can_weaken, first_fates};
 
-use super::{Edge, Imprecise, Kind, Lin, Link, Node, NodeId, Port, Precision, Provider, State, Summary, Value};
+use super::{
+    Edge, Imprecise, Kind, Lin, Link, Node, NodeId, Port, Precision, Provider, State, Summary, Value,
+};
 
 /// How urgently the number of states must come down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -65,7 +67,12 @@ impl State {
         Ok(())
     }
 
-    fn attempt(&self, abstraction: Abstraction, pressure: Pressure, weak: &[Edge]) -> Result<Attempt, Imprecise> {
+    fn attempt(
+        &self,
+        abstraction: Abstraction,
+        pressure: Pressure,
+        weak: &[Edge],
+    ) -> Result<Attempt, Imprecise> {
         let forest = Forest::of(self, abstraction.walked, weak);
         let mut fates = first_fates(&forest, pressure);
         let weaken = |arrows: &[Arrow]| {
@@ -83,8 +90,11 @@ impl State {
                     // Nodes that many point at stand apart without having been an obstacle.
                     let apart = |arrow: &&Arrow| {
                         let target = arrow.to.node;
-                        !forest.owns(**arrow) && !forest.named[target.index()] && !forest.is_above(target, arrow.from)
-                            && state.get(target).is_some() && arrow.to.port == Port::Root
+                        !forest.owns(**arrow)
+                            && !forest.named[target.index()]
+                            && !forest.is_above(target, arrow.from)
+                            && state.get(target).is_some()
+                            && arrow.to.port == Port::Root
                     };
                     sharing.extend(forest.arrows.iter().filter(apart));
                     sharing.retain(|arrow| can_weaken(&forest, *arrow) && !forest.owns(*arrow));
@@ -107,7 +117,9 @@ impl State {
                     if fates[id.index()] < fate && possible {
                         fates[id.index()] = fate;
                         sharing.extend(arrow);
-                    } else if let Some(arrow) = arrow.filter(|arrow| can_weaken(&forest, *arrow) && !forest.owns(*arrow)) {
+                    } else if let Some(arrow) =
+                        arrow.filter(|arrow| can_weaken(&forest, *arrow) && !forest.owns(*arrow))
+                    {
                         return weaken(&[arrow]);
                     } else {
                         return Err(Imprecise("nodes are linked in a way that no predicate describes"));
@@ -124,7 +136,9 @@ impl State {
             summaries.push((id, Description::of(plan, id)?));
         }
         let mut state = self.clone();
-        let view = |from: Option<NodeId>, value: Value| value.pointer().and_then(|to| plan.view(from, to)).unwrap_or(value);
+        let view = |from: Option<NodeId>, value: Value| {
+            value.pointer().and_then(|to| plan.view(from, to)).unwrap_or(value)
+        };
         for (id, node) in self.nodes() {
             let mut changes = false;
             match plan.cluster[id.index()] {
@@ -165,17 +179,24 @@ impl State {
             });
             let simpler = ported.iter().find_map(|&(id, edge)| {
                 let summary = self.summary(id);
-                let simplest = summary.port_above(id, edge).or(summary.binding(Link::Above(edge))).unwrap_or(Value::Data);
+                let simplest = summary
+                    .port_above(id, edge)
+                    .or(summary.binding(Link::Above(edge)))
+                    .unwrap_or(Value::Data);
                 (simplest != Value::at(id, Port::Above(edge))).then_some((id, edge, simplest))
             });
             let Some((id, edge, simplest)) = simpler else { break };
-            self.redirect(id, |pointer| if pointer.port == Port::Above(edge) { simplest } else { Value::at(id, pointer.port) });
+            self.redirect(id, |pointer| {
+                if pointer.port == Port::Above(edge) { simplest } else { Value::at(id, pointer.port) }
+            });
         }
         for id in (0..self.capacity() as u32).map(NodeId) {
             let Some(Node::Summary(summary)) = self.get(id) else { continue };
             if summary.bindings.iter().any(|(link, _)| link.edge().is_some()) {
                 let open = summary.open_links();
-                let needed = |link: &Link| open.contains(link) || matches!(*link, Link::Above(edge) if ported.contains(&(id, edge)));
+                let needed = |link: &Link| {
+                    open.contains(link) || matches!(*link, Link::Above(edge) if ported.contains(&(id, edge)))
+                };
                 if !summary.bindings.iter().all(|(link, _)| needed(link)) {
                     self.summary_mut(id).bindings.retain(|(link, _)| needed(link));
                 }
@@ -185,7 +206,8 @@ impl State {
 
     /// Turns assumed blocks that were only looked at back into what they were unfolded from.
     fn forget_pristine(&mut self) {
-        let untouched = |header: &super::Header| header.pristine && header.marks.is_empty() && header.regions == 0;
+        let untouched =
+            |header: &super::Header| header.pristine && header.marks.is_empty() && header.regions == 0;
         while self.nodes().any(|(_, node)| node.any_header(untouched)) {
             let mut references = vec![0_u32; self.capacity()];
             self.each_value(|value| value.node().into_iter().for_each(|id| references[id.index()] += 1));
@@ -198,7 +220,8 @@ impl State {
             let mut cells = Vec::new();
             for (holder, block) in self.nodes().filter_map(|(id, node)| Some((id, node.block()?))) {
                 for (at, cell) in block.cells.iter().enumerate() {
-                    let target = cell.value.pointer().filter(|to| to.offset == Lin::ZERO && forgettable(to.node));
+                    let target =
+                        cell.value.pointer().filter(|to| to.offset == Lin::ZERO && forgettable(to.node));
                     cells.extend(target.map(|to| (holder, at, to.node)));
                 }
             }
@@ -217,7 +240,13 @@ impl State {
         let inert: Vec<NodeId> = self.nodes().filter(|(_, node)| node.is_inert()).map(|(id, _)| id).collect();
         for id in inert {
             let grammar = vec![Kind::inert(self.block(id))].into();
-            let summary = Summary { grammar, start: smallvec::smallvec![0], nullable: false, normal: true, bindings: Vec::new() };
+            let summary = Summary {
+                grammar,
+                start: smallvec::smallvec![0],
+                nullable: false,
+                normal: true,
+                bindings: Vec::new(),
+            };
             self.set(id, Node::Summary(summary));
         }
     }
@@ -235,5 +264,10 @@ fn commonest(sharing: &[Arrow], allowed: usize) -> Option<Vec<Arrow>> {
         targets.dedup();
         (targets.len(), crowd)
     };
-    sharing.iter().map(crowd).max_by_key(|(targets, _)| *targets).filter(|(targets, _)| *targets > allowed).map(|(_, crowd)| crowd)
+    sharing
+        .iter()
+        .map(crowd)
+        .max_by_key(|(targets, _)| *targets)
+        .filter(|(targets, _)| *targets > allowed)
+        .map(|(_, crowd)| crowd)
 }

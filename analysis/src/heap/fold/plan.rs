@@ -44,7 +44,8 @@ pub(super) fn first_fates(forest: &Forest, pressure: Pressure) -> Vec<Fate> {
         let owner = forest.owner[id.index()];
         let under_summary = owner.is_some_and(|owner| fates[owner.from.index()] != Fate::Concrete);
         let named = forest.named[id.index()];
-        let folded = if under_summary && !named && !is_popular(forest, id) { Fate::Member } else { Fate::Root };
+        let folded =
+            if under_summary && !named && !is_popular(forest, id) { Fate::Member } else { Fate::Root };
         fates[id.index()] = match forest.state.node(id) {
             Node::Summary(_) => folded,
             Node::Block(block) if block.header.storage == Storage::Element => folded,
@@ -52,12 +53,24 @@ pub(super) fn first_fates(forest: &Forest, pressure: Pressure) -> Vec<Fate> {
                 let class = Some(block.header.class);
                 let recurs = block.header.class.linked
                     || forest.ancestors(id).any(|arrow| forest.class(arrow.from) == class)
-                    || forest.arrows_from(id).any(|arrow| class.is_some_and(|class| class.layout.is_some()) && forest.class(arrow.to.node) == class);
-                let in_runs = |id: NodeId| forest.state.node(id).block().is_some_and(|block| block.tables.iter().any(|table| table.runs.len() > 1));
+                    || forest.arrows_from(id).any(|arrow| {
+                        class.is_some_and(|class| class.layout.is_some())
+                            && forest.class(arrow.to.node) == class
+                    });
+                let in_runs = |id: NodeId| {
+                    forest
+                        .state
+                        .node(id)
+                        .block()
+                        .is_some_and(|block| block.tables.iter().any(|table| table.runs.len() > 1))
+                };
                 // An array that is being worked through keeps its runs, and so does whatever names it.
-                let working = named && (in_runs(id) || forest.arrows_from(id).any(|arrow| forest.owns(arrow) && in_runs(arrow.to.node)))
+                let working = named
+                    && (in_runs(id)
+                        || forest.arrows_from(id).any(|arrow| forest.owns(arrow) && in_runs(arrow.to.node)))
                     || !under_summary && in_runs(id) && !recurs;
-                let foldable = pressure > Pressure::Low || recurs && !(named && block.header.storage == Storage::Assumed);
+                let foldable = pressure > Pressure::Low
+                    || recurs && !(named && block.header.storage == Storage::Assumed);
                 if !working && (folded == Fate::Member || foldable) { folded } else { Fate::Concrete }
             }
             _ => Fate::Concrete,
@@ -68,7 +81,8 @@ pub(super) fn first_fates(forest: &Forest, pressure: Pressure) -> Vec<Fate> {
 
 /// Whether many nodes point at this one through one field, as at a shared header.
 fn is_popular(forest: &Forest, id: NodeId) -> bool {
-    let incoming = || forest.arrows.iter().filter(move |arrow| arrow.to.node == id && !forest.is_above(id, arrow.from));
+    let incoming =
+        || forest.arrows.iter().filter(move |arrow| arrow.to.node == id && !forest.is_above(id, arrow.from));
     incoming().any(|arrow| {
         let alike = incoming().filter(|other| other.edge.is_some() && other.edge == arrow.edge).count();
         let many = if forest.is_between_like_nodes(*arrow) { 4 } else { 2 };
@@ -139,7 +153,10 @@ impl<'a> Plan<'a> {
         let Some(root) = self.cluster[arrow.from.index()] else { return false };
         let inside = self.cluster[target.index()] == Some(root) && target != root;
         let from_exit = arrow.seat == Seat::Binding(Link::Exit);
-        if inside || matches!(arrow.seat, Seat::Binding(_)) && !from_exit || arrow.to.offset.constant().is_none() {
+        if inside
+            || matches!(arrow.seat, Seat::Binding(_)) && !from_exit
+            || arrow.to.offset.constant().is_none()
+        {
             return false;
         }
         if from_exit && forest.state.ports_of(arrow.from).iter().any(|port| matches!(port, Port::Above(_))) {
@@ -149,13 +166,30 @@ impl<'a> Plan<'a> {
         }
         let among = |edges: &[_]| arrow.edge.is_some_and(|edge| edges.contains(&edge));
         let entry = forest.owner[arrow.from.index()].filter(|_| !from_exit);
-        let up = entry.is_some_and(|entry| entry.edge != arrow.edge && forest.is_above(target, entry.from) && (entry.from == target || !among(&forest.forward)));
+        let up = entry.is_some_and(|entry| {
+            entry.edge != arrow.edge
+                && forest.is_above(target, entry.from)
+                && (entry.from == target || !among(&forest.forward))
+        });
         let onward = match forest.state.node(target) {
-            Node::Withheld { .. } => from_exit || !among(&forest.backward) && (among(&forest.forward) || forest.class(arrow.from).is_some_and(|class| class.linked)),
+            Node::Withheld { .. } => {
+                from_exit
+                    || !among(&forest.backward)
+                        && (among(&forest.forward)
+                            || forest.class(arrow.from).is_some_and(|class| class.linked))
+            }
             Node::Block(block) if !matches!(block.header.storage, Storage::Heap | Storage::Assumed) => false,
-            _ => (from_exit || among(&forest.forward)) && (forest.is_between_like_nodes(arrow) || from_exit && !forest.is_above(target, arrow.from)),
+            _ => {
+                (from_exit || among(&forest.forward))
+                    && (forest.is_between_like_nodes(arrow)
+                        || from_exit && !forest.is_above(target, arrow.from))
+            }
         };
-        onward && !up && (from_exit || target != arrow.from) && arrow.to.port == Port::Root && !is_popular(forest, target)
+        onward
+            && !up
+            && (from_exit || target != arrow.from)
+            && arrow.to.port == Port::Root
+            && !is_popular(forest, target)
     }
 
     /// Marks the path from a summary's root to `end`.
@@ -163,12 +197,15 @@ impl<'a> Plan<'a> {
         let forest = self.forest;
         let root = self.cluster[end.index()].expect("spines are laid in summaries");
         let steps = forest.ancestors(end).take_while(|arrow| arrow.to.node != root);
-        let steps = steps.map(|arrow| (arrow.from, Spine::Via { field: field_of(arrow), main: true }, arrow.to.node));
+        let steps =
+            steps.map(|arrow| (arrow.from, Spine::Via { field: field_of(arrow), main: true }, arrow.to.node));
         for (id, spine, below) in std::iter::once((end, Spine::End { main: true }, end)).chain(steps) {
             if self.spine[id.index()] != Spine::Off {
                 // Two spines part here.
                 return Err(match forest.state.node(id) {
-                    Node::Block(_) => Obstacle::Apart(id, Fate::Concrete, exit.filter(|exit| !forest.owns(*exit))),
+                    Node::Block(_) => {
+                        Obstacle::Apart(id, Fate::Concrete, exit.filter(|exit| !forest.owns(*exit)))
+                    }
                     _ if below != id => Obstacle::Apart(below, Fate::Root, None),
                     _ => Obstacle::Apart(self.exit_child(id).unwrap_or(id), Fate::Root, None),
                 });
@@ -187,11 +224,14 @@ impl<'a> Plan<'a> {
     fn lay_chain(&mut self, arrow: Arrow) -> Option<()> {
         let (forest, end) = (self.forest, arrow.to.node);
         arrow.to.offset.constant()?;
-        (self.cluster[end.index()] == self.cluster[arrow.from.index()] && self.is_last_block(arrow.to)).then_some(())?;
+        (self.cluster[end.index()] == self.cluster[arrow.from.index()] && self.is_last_block(arrow.to))
+            .then_some(())?;
         let path: Vec<Arrow> = forest.ancestors(end).take_while(|step| step.to.node != arrow.from).collect();
         let field = field_of(*path.last()?);
         if !self.lasts.iter().any(|(known, _)| (known.from, known.to.node) == (arrow.from, end)) {
-            let blocked = |step: &Arrow| matches!(step.seat, Seat::Run(_)) || self.spine[step.to.node.index()] != Spine::Off;
+            let blocked = |step: &Arrow| {
+                matches!(step.seat, Seat::Run(_)) || self.spine[step.to.node.index()] != Spine::Off
+            };
             (!path.iter().any(blocked)).then_some(())?;
             self.spine[end.index()] = Spine::End { main: false };
             for step in &path[..path.len() - 1] {
@@ -215,8 +255,13 @@ impl<'a> Plan<'a> {
         if self.view(from, to).is_some() {
             return Ok(());
         }
-        let free = self.forest.ancestors(to.node).take_while(|step| step.to.node != root).all(|step| self.spine[step.to.node.index()] == Spine::Off);
-        if self.end[root.index()].is_none() && free && self.is_last_block(to) && self.may_use_ports(from, to) {
+        let free = self
+            .forest
+            .ancestors(to.node)
+            .take_while(|step| step.to.node != root)
+            .all(|step| self.spine[step.to.node.index()] == Spine::Off);
+        if self.end[root.index()].is_none() && free && self.is_last_block(to) && self.may_use_ports(from, to)
+        {
             return self.lay_spine(to.node, None);
         }
         let apart = if to.node == root { self.exit_child(root).unwrap_or(root) } else { to.node };
@@ -226,7 +271,8 @@ impl<'a> Plan<'a> {
     /// Ports serve back links and tail pointers; other sharing keeps its target apart.
     fn may_use_ports(&self, from: Option<NodeId>, to: Pointer) -> bool {
         let related = |from: NodeId| {
-            self.forest.is_above(to.node, from) || self.cluster[from.index()].is_none() && self.forest.is_above(from, to.node)
+            self.forest.is_above(to.node, from)
+                || self.cluster[from.index()].is_none() && self.forest.is_above(from, to.node)
         };
         to.port != Port::Root || from.is_some_and(related)
     }
@@ -236,13 +282,17 @@ impl<'a> Plan<'a> {
         let Some(root) = self.cluster[to.node.index()] else { return Some(Value::Pointer(to)) };
         let plain = (to.node == root && to.port == Port::Root).then_some(Port::Root);
         let exit = self.exit[root.index()];
-        let from_below = exit.is_some_and(|exit| self.forest.owns(exit) && from.is_some_and(|from| self.forest.is_above(exit.to.node, from)));
+        let from_below = exit.is_some_and(|exit| {
+            self.forest.owns(exit) && from.is_some_and(|from| self.forest.is_above(exit.to.node, from))
+        });
         let inner = || {
             if self.end[root.index()] == Some(to.node) && self.is_last_block(to) {
                 return Some(Port::End);
             }
             let links = self.forest.links_to(to, exit?);
-            links.iter().find_map(|link| if let Link::Above(edge) = *link { Some(Port::Above(edge)) } else { None })
+            links
+                .iter()
+                .find_map(|link| if let Link::Above(edge) = *link { Some(Port::Above(edge)) } else { None })
         };
         let port = match plain {
             Some(_) if from_below => inner().filter(|port| *port == Port::End).or(plain),

@@ -28,9 +28,14 @@ fn gcd(a: u64, b: u64) -> u64 {
 fn factored(left: Lin, right: Lin) -> ([Lin; 2], i32, i64) {
     let reduced = || {
         let gap = right.add.checked_sub(left.add)?;
-        let scale = gcd(gcd(left.scale.unsigned_abs().into(), right.scale.unsigned_abs().into()), gap.unsigned_abs());
+        let scale =
+            gcd(gcd(left.scale.unsigned_abs().into(), right.scale.unsigned_abs().into()), gap.unsigned_abs());
         let scale = i32::try_from(scale).ok().filter(|&scale| scale <= 1 << 16).unwrap_or(1);
-        let part = |term: Lin, add: i64| Lin { unknown: term.unknown, scale: term.scale / scale, add: add / i64::from(scale) };
+        let part = |term: Lin, add: i64| Lin {
+            unknown: term.unknown,
+            scale: term.scale / scale,
+            add: add / i64::from(scale),
+        };
         Some(([part(left, 0), part(right, gap)], scale, left.add))
     };
     reduced().unwrap_or(([left, right], 1, 0))
@@ -52,10 +57,16 @@ impl Terms {
 
     /// Whether the pair is a constant, or moves with something already joined.
     pub fn knows(&self, left: Lin, right: Lin) -> bool {
-        left == right && left.unknown == 0 || self.unknowns.iter().any(|known| known.sides == factored(left, right).0)
+        left == right && left.unknown == 0
+            || self.unknowns.iter().any(|known| known.sides == factored(left, right).0)
     }
 
-    pub fn facts(&self, sides: [&Facts; 2], thresholds: Option<&[i128]>, differences: &mut Differences) -> Facts {
+    pub fn facts(
+        &self,
+        sides: [&Facts; 2],
+        thresholds: Option<&[i128]>,
+        differences: &mut Differences,
+    ) -> Facts {
         let mut facts = Facts::default();
         for (at, unknown) in self.unknowns.iter().enumerate() {
             let ranges = [0, 1].map(|side| sides[side].range(unknown.sides[side]));
@@ -73,7 +84,8 @@ impl Terms {
                 differs |= loses;
             }
             differences.integers += u32::from(differs);
-            differences.flags += u32::from(ranges[0].most < ranges[1].least || ranges[1].most < ranges[0].least);
+            differences.flags +=
+                u32::from(ranges[0].most < ranges[1].least || ranges[1].most < ranges[0].least);
         }
         self.join_exclusions(sides, &mut facts, differences);
         self.join_orders(sides, thresholds.is_some(), &mut facts, differences);
@@ -84,15 +96,23 @@ impl Terms {
         for side in 0..2 {
             let find = |old: u32| match old {
                 0 => Some((0, [Lin::ZERO; 2])),
-                _ => (1..).zip(&self.unknowns).map(|(new, unknown)| (new, unknown.sides)).find(|(_, own)| (own[side].unknown, own[side].scale) == (old, 1)),
+                _ => (1..)
+                    .zip(&self.unknowns)
+                    .map(|(new, unknown)| (new, unknown.sides))
+                    .find(|(_, own)| (own[side].unknown, own[side].scale) == (old, 1)),
             };
             for fact in &sides[side].unequal {
-                let kept = find(fact.left).zip(find(fact.right)).and_then(|((left, lefts), (right, rights))| {
-                    let by = fact.by.checked_add(lefts[side].add)?.checked_sub(rights[side].add)?;
-                    let other = 1 - side;
-                    let fact = if left > right { Difference { left, right, by } } else { Difference { left: right, right: left, by: by.checked_neg()? } };
-                    sides[other].proves_ne(lefts[other], rights[other].shifted(by)).then_some(fact)
-                });
+                let kept =
+                    find(fact.left).zip(find(fact.right)).and_then(|((left, lefts), (right, rights))| {
+                        let by = fact.by.checked_add(lefts[side].add)?.checked_sub(rights[side].add)?;
+                        let other = 1 - side;
+                        let fact = if left > right {
+                            Difference { left, right, by }
+                        } else {
+                            Difference { left: right, right: left, by: by.checked_neg()? }
+                        };
+                        sides[other].proves_ne(lefts[other], rights[other].shifted(by)).then_some(fact)
+                    });
                 differences.grew[side] |= kept.is_none();
                 facts.unequal.extend(kept.filter(|fact| !facts.unequal.contains(fact)));
             }
@@ -108,10 +128,15 @@ impl Terms {
             for (right, low) in (1..).zip(&self.unknowns).filter(|(right, _)| *right != left) {
                 let by_ranges = facts.range(Lin::bare(left)).most - facts.range(Lin::bare(right)).least;
                 let bounds = [0, 1].map(|side| sides[side].excess(high.sides[side], low.sides[side]));
-                let shift = i128::from(high.first.add / i64::from(high.first.scale)) - i128::from(low.first.add / i64::from(low.first.scale));
+                let shift = i128::from(high.first.add / i64::from(high.first.scale))
+                    - i128::from(low.first.add / i64::from(low.first.scale));
                 let bound = bounds[0].max(bounds[1]);
                 // A bound that keeps growing is kept only as `<`, `<=` or one past.
-                let bound = if widen && bound > bounds[0] { Some((bound + shift).max(-1) - shift).filter(|bound| bound + shift <= 1) } else { Some(bound) };
+                let bound = if widen && bound > bounds[0] {
+                    Some((bound + shift).max(-1) - shift).filter(|bound| bound + shift <= 1)
+                } else {
+                    Some(bound)
+                };
                 let useful = |bound: &i128| *bound < by_ranges && (bound + shift).abs() < 1 << 12;
                 let kept = bound.filter(useful).and_then(|bound| i64::try_from(bound).ok());
                 if let Some(by) = kept {
@@ -119,8 +144,12 @@ impl Terms {
                 }
                 for side in 0..2 {
                     let (high, low) = (high.sides[side], low.sides[side]);
-                    let stated = sides[side].at_most.iter().any(|fact| [(high.unknown, low.unknown), (low.unknown, high.unknown)].contains(&(fact.left, fact.right)));
-                    let related = stated && bounds[side] < sides[side].range(high).most - sides[side].range(low).least;
+                    let stated = sides[side].at_most.iter().any(|fact| {
+                        [(high.unknown, low.unknown), (low.unknown, high.unknown)]
+                            .contains(&(fact.left, fact.right))
+                    });
+                    let related =
+                        stated && bounds[side] < sides[side].range(high).most - sides[side].range(low).least;
                     differences.grew[side] |= related && kept.map_or(by_ranges, i128::from) > bounds[side];
                 }
             }
@@ -132,7 +161,15 @@ impl Terms {
 fn widened(old: Range, new: Range, term: Lin, thresholds: &[i128]) -> Range {
     let (scale, add) = (i128::from(term.scale), i128::from(term.add));
     let stops = || [-1, 0, 1].iter().chain(thresholds).map(|threshold| (threshold - add).div_euclid(scale));
-    let least = if new.least < old.least { stops().filter(|&stop| stop <= new.least).max().unwrap_or(-INFINITE) } else { new.least };
-    let most = if new.most > old.most { stops().filter(|&stop| stop >= new.most).min().unwrap_or(INFINITE) } else { new.most };
+    let least = if new.least < old.least {
+        stops().filter(|&stop| stop <= new.least).max().unwrap_or(-INFINITE)
+    } else {
+        new.least
+    };
+    let most = if new.most > old.most {
+        stops().filter(|&stop| stop >= new.most).min().unwrap_or(INFINITE)
+    } else {
+        new.most
+    };
     Range::new(least, most)
 }

@@ -66,8 +66,14 @@ impl State {
             let address = join.value(*left, *right)?;
             join.out.globals.push((*symbol, address));
         }
-        join.out.held = self.held.iter().zip(&other.held).map(|(a, b)| join.value(*a, *b)).collect::<Option<_>>()?;
-        join.out.variables = self.variables.iter().zip(&other.variables).map(|(a, b)| join.value(*a, *b)).collect::<Option<_>>()?;
+        join.out.held =
+            self.held.iter().zip(&other.held).map(|(a, b)| join.value(*a, *b)).collect::<Option<_>>()?;
+        join.out.variables = self
+            .variables
+            .iter()
+            .zip(&other.variables)
+            .map(|(a, b)| join.value(*a, *b))
+            .collect::<Option<_>>()?;
         join.finish()?;
         join.out.facts = join.terms.facts([&self.facts, &other.facts], how.thresholds, &mut join.differences);
         Some((join.out, join.differences))
@@ -78,7 +84,9 @@ impl State {
         let alike = |(left, right): (Value, Value)| match (left.node(), right.node()) {
             (Some(left), Some(right)) => match (self.node(left), other.node(right)) {
                 (Node::Block(left), Node::Block(right)) => left.header.storage == right.header.storage,
-                (Node::Summary(left), Node::Summary(right)) => left.binding(Link::Exit).is_some() == right.binding(Link::Exit).is_some(),
+                (Node::Summary(left), Node::Summary(right)) => {
+                    left.binding(Link::Exit).is_some() == right.binding(Link::Exit).is_some()
+                }
                 (left, right) => left == right,
             },
             (Some(id), None) => right == Value::NULL && self.node(id).summary().is_some(),
@@ -86,7 +94,11 @@ impl State {
             (None, None) => true,
         };
         (self.held.len(), self.variables.len()) == (other.held.len(), other.variables.len())
-            && self.globals.iter().map(|(symbol, _)| symbol).eq(other.globals.iter().map(|(symbol, _)| symbol))
+            && self
+                .globals
+                .iter()
+                .map(|(symbol, _)| symbol)
+                .eq(other.globals.iter().map(|(symbol, _)| symbol))
             && self.roots().zip(other.roots()).all(alike)
     }
 }
@@ -100,7 +112,12 @@ impl Join<'_> {
             } else if let Some((left, right, id)) = self.arrays.pop() {
                 self.tables(left, right, id)?;
             } else {
-                let unmatched = |side: usize| self.sides[side].nodes().map(|(id, _)| id).find(|id| self.matched[side][id.index()].is_none());
+                let unmatched = |side: usize| {
+                    self.sides[side]
+                        .nodes()
+                        .map(|(id, _)| id)
+                        .find(|id| self.matched[side][id.index()].is_none())
+                };
                 match (unmatched(0), unmatched(1)) {
                     (None, None) => break,
                     (left, right) => self.pair(left?, right?)?,
@@ -109,7 +126,9 @@ impl Join<'_> {
         }
         for (id, side, link, value) in std::mem::take(&mut self.borrowed) {
             let value = match value {
-                Value::Pointer(pointer) => Value::Pointer(Pointer { node: self.matched[side][pointer.node.index()]?.1, ..pointer }),
+                Value::Pointer(pointer) => {
+                    Value::Pointer(Pointer { node: self.matched[side][pointer.node.index()]?.1, ..pointer })
+                }
                 other => other,
             };
             match self.out.summary(id).binding(link) {
@@ -132,11 +151,17 @@ impl Join<'_> {
             (Value::Pointer(left), Value::Pointer(right)) => {
                 (left.port == right.port && self.may_vary(left, right.offset)).then_some(())?;
                 let node = self.pair(left.node, right.node)?;
-                Value::Pointer(Pointer { node, port: left.port, offset: self.terms.pair(left.offset, right.offset) })
+                Value::Pointer(Pointer {
+                    node,
+                    port: left.port,
+                    offset: self.terms.pair(left.offset, right.offset),
+                })
             }
             (Value::Pointer(pointer), Value::NULL) => self.optional(0, pointer)?,
             (Value::NULL, Value::Pointer(pointer)) => self.optional(1, pointer)?,
-            (Value::Weak { region, offset }, Value::Weak { region: other, offset: same }) if offset == same => {
+            (Value::Weak { region, offset }, Value::Weak { region: other, offset: same })
+                if offset == same =>
+            {
                 self.grow(other & !region != 0, region & !other != 0);
                 Value::Weak { region: region | other, offset }
             }
@@ -155,12 +180,24 @@ impl Join<'_> {
     fn may_vary(&self, left: Pointer, right: Lin) -> bool {
         let class = match self.sides[0].node(left.node) {
             Node::Block(block) => block.header.class,
-            Node::Summary(summary) => summary.first_kinds().next().map_or(Class::UNTYPED, |kind| kind.header.class),
+            Node::Summary(summary) => {
+                summary.first_kinds().next().map_or(Class::UNTYPED, |kind| kind.header.class)
+            }
             Node::Withheld { .. } => Class::UNTYPED,
         };
-        let (Some(layout), Some(left), Some(right)) = (class.layout, left.offset.constant(), right.constant()) else { return true };
-        let in_array = || u64::try_from(left.min(right)).is_ok_and(|offset| layout.fields_at(offset).any(|field| field.repeat.is_some()));
-        left == right || left.abs_diff(right) % layout.size.max(1) == 0 || left.min(right) >= layout.size as i64 || in_array()
+        let (Some(layout), Some(left), Some(right)) =
+            (class.layout, left.offset.constant(), right.constant())
+        else {
+            return true;
+        };
+        let in_array = || {
+            u64::try_from(left.min(right))
+                .is_ok_and(|offset| layout.fields_at(offset).any(|field| field.repeat.is_some()))
+        };
+        left == right
+            || left.abs_diff(right) % layout.size.max(1) == 0
+            || left.min(right) >= layout.size as i64
+            || in_array()
     }
 
     fn pair(&mut self, left: NodeId, right: NodeId) -> Option<NodeId> {
@@ -189,7 +226,11 @@ impl Join<'_> {
                 self.differences.presence += 1;
                 self.differences.grew[1 - side] = true;
                 self.differences.grew[side] |= !summary.nullable;
-                let id = self.out.add(Node::Summary(Summary { nullable: true, bindings: Vec::new(), ..summary.clone() }));
+                let id = self.out.add(Node::Summary(Summary {
+                    nullable: true,
+                    bindings: Vec::new(),
+                    ..summary.clone()
+                }));
                 self.adopt((side, pointer.node), id);
                 id
             }
@@ -200,7 +241,9 @@ impl Join<'_> {
     /// Lets `id` stand for a summary that has no partner.
     fn adopt(&mut self, (side, old): Sided, id: NodeId) {
         self.matched[side][old.index()] = Some((None, id));
-        self.borrowed.extend(self.sides[side].summary(old).bindings.iter().map(|&(link, value)| (id, side, link, value)));
+        self.borrowed.extend(
+            self.sides[side].summary(old).bindings.iter().map(|&(link, value)| (id, side, link, value)),
+        );
     }
 
     fn node(&mut self, left: NodeId, right: NodeId, id: NodeId) -> Option<Node> {
@@ -222,7 +265,9 @@ impl Join<'_> {
         let mut bindings = Vec::new();
         for &(link, value) in &left.bindings {
             match right.binding(link) {
-                Some(other) if value.is_address() == other.is_address() => bindings.push((link, self.value(value, other)?)),
+                Some(other) if value.is_address() == other.is_address() => {
+                    bindings.push((link, self.value(value, other)?))
+                }
                 Some(_) => return None,
                 None => self.borrowed.push((id, 0, link, value)),
             }
@@ -236,7 +281,8 @@ impl Join<'_> {
         if covers == [false; 2] {
             summary.unite(right, self.how.precision).ok()?;
         }
-        let unchanged = (summary.nullable, &summary.start, &summary.grammar) == (left.nullable, &left.start, &left.grammar);
+        let unchanged = (summary.nullable, &summary.start, &summary.grammar)
+            == (left.nullable, &left.start, &left.grammar);
         self.grow(!unchanged, !covers[1]);
         self.differences.presence += u32::from(left.nullable != right.nullable);
         self.differences.predicates += u32::from(covers != [true; 2] && left.nullable == right.nullable);
@@ -256,9 +302,17 @@ impl Join<'_> {
         (left.header.class == right.header.class).then_some(())?;
         self.grow(header != left.header, header != right.header);
         let size = self.terms.pair(left.size, right.size);
-        let mut block = Block { header, size, cells: Vec::with_capacity(left.cells.len()), tables: Vec::new(), text: left.text };
+        let mut block = Block {
+            header,
+            size,
+            cells: Vec::with_capacity(left.cells.len()),
+            tables: Vec::new(),
+            text: left.text,
+        };
         let (mut rest, mut at) = ([&left.cells[..], &right.cells[..]], i64::MIN);
-        while let Some(start) = rest.iter().filter_map(|cells| cells.first()).map(|cell| cell.start.max(at)).min() {
+        while let Some(start) =
+            rest.iter().filter_map(|cells| cells.first()).map(|cell| cell.start.max(at)).min()
+        {
             let border = |cell: &Cell| if cell.start > start { cell.start } else { cell.end };
             at = rest.iter().filter_map(|cells| cells.first()).map(border).min()?;
             let mut pieces = [Cell::new(start, at, Value::Uninitialised); 2];
@@ -280,10 +334,16 @@ impl Join<'_> {
 
     fn cell(&mut self, cells: [Cell; 2], blocks: [&Block; 2]) -> Option<Cell> {
         let [left, right] = cells;
-        if let Some(lazy) = cells.iter().position(|cell| matches!(cell.value, Value::Lazy(_))).filter(|_| left.value != right.value) {
+        if let Some(lazy) = cells
+            .iter()
+            .position(|cell| matches!(cell.value, Value::Lazy(_)))
+            .filter(|_| left.value != right.value)
+        {
             // A null that the program stored must not pass for whatever the caller had there.
             let (other, header) = (cells[1 - lazy].value, &blocks[1 - lazy].header);
-            let stored_null = other == Value::NULL && !header.pristine && header.class.pointer_fields().any(|field| field == left.start);
+            let stored_null = other == Value::NULL
+                && !header.pristine
+                && header.class.pointer_fields().any(|field| field == left.start);
             (matches!(other, Value::Int(_) | Value::Data) && !stored_null).then_some(())?;
             self.differences.grew[1 - lazy] = true;
             self.differences.integers += 1;
@@ -295,6 +355,10 @@ impl Join<'_> {
             self.grow(true, true);
             return Some(Cell { value: Value::Data, ..left });
         }
-        Some(Cell { value: self.value(left.value, right.value)?, signed: left.signed || right.signed, ..left })
+        Some(Cell {
+            value: self.value(left.value, right.value)?,
+            signed: left.signed || right.signed,
+            ..left
+        })
     }
 }

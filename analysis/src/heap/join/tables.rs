@@ -32,15 +32,19 @@ impl Join<'_> {
     fn run(&mut self, rest: [&[Run]; 2], lengths: [usize; 2]) -> Option<Run> {
         let first = self.terms.pair(rest[0][0].first, rest[1][0].first);
         let [left, right] = [0, 1].map(|side| &rest[side][..lengths[side]]);
-        let plain = |side: usize, run: &Run| self.sides[side].node(run.node).summary().filter(|summary| !summary.has_spine());
+        let plain = |side: usize, run: &Run| {
+            self.sides[side].node(run.node).summary().filter(|summary| !summary.has_spine())
+        };
         if let ([left], [right]) = (left, right) {
             let single = left.single && right.single;
             (single || plain(0, left).and(plain(1, right)).is_some()).then_some(())?;
             self.grow(left.single != single, right.single != single);
             return Some(Run { first, node: self.pair(left.node, right.node)?, single });
         }
-        let members: Vec<(usize, &Run)> = left.iter().map(|run| (0, run)).chain(right.iter().map(|run| (1, run))).collect();
-        let summaries: Vec<&Summary> = members.iter().map(|&(side, run)| plain(side, run)).collect::<Option<_>>()?;
+        let members: Vec<(usize, &Run)> =
+            left.iter().map(|run| (0, run)).chain(right.iter().map(|run| (1, run))).collect();
+        let summaries: Vec<&Summary> =
+            members.iter().map(|&(side, run)| plain(side, run)).collect::<Option<_>>()?;
         let mut merged = Summary { bindings: Vec::new(), ..summaries[0].clone() };
         let mut changed = !matches!(left, [Run { single: false, .. }]);
         for summary in &summaries[1..] {

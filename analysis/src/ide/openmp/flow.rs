@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use crate::ir::{BlockId, Function, FunctionPlaces, Instr, InstrPlace, LocalId, Operand, Rvalue, Terminator};
+use crate::ir::{BlockId, Function, FunctionPlaces, Instr, InstrPlace, LocalId, Operand, Terminator};
 
 pub(super) type Locals = BTreeSet<LocalId>;
 
@@ -20,7 +20,7 @@ impl Uses {
     pub fn of<'a>(function: &Function, instrs: impl Iterator<Item = &'a Instr>) -> Self {
         let mut uses = Self::default();
         for instr in instrs {
-            uses.read.extend(operands(instr).into_iter().filter_map(local));
+            uses.read.extend(instr.operands().into_iter().filter_map(Operand::local));
             uses.assigned.extend(destination(instr));
             if let Instr::Enter(local) = instr {
                 uses.declared.insert(*local);
@@ -36,8 +36,8 @@ impl Uses {
         let blocks = blocks.map(|block| &function.blocks[block]);
         let mut uses = Self::of(function, blocks.clone().flat_map(|block| &block.instrs));
         let in_jumps = blocks.flat_map(|block| match block.end {
-            Terminator::Branch { left, right, .. } => [local(left), local(right)],
-            Terminator::Return(result) => [result.and_then(local), None],
+            Terminator::Branch { left, right, .. } => [Operand::local(left), Operand::local(right)],
+            Terminator::Return(result) => [result.and_then(Operand::local), None],
             Terminator::Jump(_) | Terminator::Unreachable => [None, None],
         });
         uses.read.extend(in_jumps.flatten().filter(|local| name(function, *local).is_some()));
@@ -85,27 +85,5 @@ pub(super) fn destination(instr: &Instr) -> Option<LocalId> {
         Instr::Assign { to, .. } | Instr::Load { to, .. } => Some(to),
         Instr::Call { to, .. } => to,
         _ => None,
-    }
-}
-
-fn local(operand: Operand) -> Option<LocalId> {
-    if let Operand::Local(local) = operand { Some(local) } else { None }
-}
-
-fn operands(instr: &Instr) -> Vec<Operand> {
-    match instr {
-        Instr::Assign { value, .. } => match value {
-            Rvalue::Use(value) | Rvalue::Convert { value, .. } | Rvalue::Retype { value, .. } => vec![*value],
-            Rvalue::Binary { left, right, .. } | Rvalue::Distance { left, right, .. } => vec![*left, *right],
-            Rvalue::Offset { base, .. } => vec![*base],
-            Rvalue::Element { base, index, .. } => vec![*base, *index],
-            Rvalue::Float { inputs, .. } => inputs.clone(),
-            Rvalue::NextArgument => Vec::new(),
-        },
-        Instr::Load { from: place, .. } | Instr::Zero { to: place, .. } => vec![place.base],
-        Instr::Store { to, value, .. } => vec![to.base, *value],
-        Instr::Copy { to, from, .. } => vec![to.base, from.base],
-        Instr::Call { callee, args, .. } => args.iter().chain([callee]).copied().collect(),
-        Instr::Enter(_) | Instr::Leave(_) | Instr::Unsupported(_) => Vec::new(),
     }
 }

@@ -1,13 +1,19 @@
 //! The predicates of a shape, written out: one for each type of node.
 
-use super::graph::{Graph, Target, Tie};
 use super::add;
+use super::graph::{Graph, Target, Tie};
 use crate::heap::{Class, Storage};
 use crate::ide::api::{Answer, ShapeKind};
 use crate::ide::words::type_word;
 
 /// The predicate instance, and the definitions that it needs.
-pub(super) fn write(expression: &str, graphs: &[Graph], kind: ShapeKind, null: Answer, back_links: bool) -> (String, Vec<String>) {
+pub(super) fn write(
+    expression: &str,
+    graphs: &[Graph],
+    kind: ShapeKind,
+    null: Answer,
+    back_links: bool,
+) -> (String, Vec<String>) {
     let first = graphs.iter().find_map(|graph| graph.roots().next().map(|root| graph.vertices[root].class));
     let label = match kind {
         ShapeKind::Null => return (format!("{expression} == NULL"), Vec::new()),
@@ -26,7 +32,11 @@ pub(super) fn write(expression: &str, graphs: &[Graph], kind: ShapeKind, null: A
     let name = |class: Class| if Some(class) == first { label.to_owned() } else { type_word(class) };
     let mut definitions: Vec<(String, Vec<(String, Vec<String>)>)> = Vec::new();
     for graph in graphs {
-        for vertex in graph.vertices.iter().filter(|vertex| !vertex.fields.is_empty() && vertex.storage != Storage::Element || vertex.class.layout.is_some_and(|layout| layout.fields.len() > 1) && !vertex.fields.is_empty()) {
+        for vertex in graph.vertices.iter().filter(|vertex| {
+            !vertex.fields.is_empty() && vertex.storage != Storage::Element
+                || vertex.class.layout.is_some_and(|layout| layout.fields.len() > 1)
+                    && !vertex.fields.is_empty()
+        }) {
             let own = name(vertex.class);
             let at = definitions.iter().position(|(known, _)| *known == own).unwrap_or_else(|| {
                 definitions.push((own, Vec::new()));
@@ -34,7 +44,11 @@ pub(super) fn write(expression: &str, graphs: &[Graph], kind: ShapeKind, null: A
             });
             for field in &vertex.fields {
                 let fields = &mut definitions[at].1;
-                let title = if field.in_array && field.name != "[]" { format!("{}[]", field.name) } else { field.name.clone() };
+                let title = if field.in_array && field.name != "[]" {
+                    format!("{}[]", field.name)
+                } else {
+                    field.name.clone()
+                };
                 let at = fields.iter().position(|(known, _)| *known == title).unwrap_or_else(|| {
                     fields.push((title, Vec::new()));
                     fields.len() - 1
@@ -65,8 +79,14 @@ fn words(graph: &Graph, target: &Target, name: &dyn Fn(Class) -> String, roles: 
             let vertex = &graph.vertices[vertex];
             match (vertex.storage, tie) {
                 // An element that is a bare pointer stands for what it points at.
-                (Storage::Element, _) if vertex.class.layout.is_none_or(|layout| layout.fields.len() == 1) => {
-                    return vertex.fields.iter().flat_map(|field| &field.targets).for_each(|target| words(graph, target, name, roles));
+                (Storage::Element, _)
+                    if vertex.class.layout.is_none_or(|layout| layout.fields.len() == 1) =>
+                {
+                    return vertex
+                        .fields
+                        .iter()
+                        .flat_map(|field| &field.targets)
+                        .for_each(|target| words(graph, target, name, roles));
                 }
                 (Storage::Freed | Storage::Expired, _) => "freed".to_owned(),
                 (Storage::Literal, _) => "literal".to_owned(),
@@ -74,7 +94,9 @@ fn words(graph: &Graph, target: &Target, name: &dyn Fn(Class) -> String, roles: 
                 (_, Tie::Up) => format!("back({})", name(vertex.class)),
                 (_, Tie::Shortcut) => format!("last({})", name(vertex.class)),
                 (_, Tie::Weak(_)) => format!("some({})", name(vertex.class)),
-                (Storage::Stack | Storage::Static, _) | (_, Tie::Common) => format!("shared({})", name(vertex.class)),
+                (Storage::Stack | Storage::Static, _) | (_, Tie::Common) => {
+                    format!("shared({})", name(vertex.class))
+                }
                 _ => name(vertex.class),
             }
         }

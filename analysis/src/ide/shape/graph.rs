@@ -80,9 +80,19 @@ impl<'a> Graph<'a> {
         let own = header.class.layout.map(|layout| layout.name);
         // A pointer to a link field leads back into the same node, not to a new sort of thing.
         let (entry, sort) = if declared.is_some() { (entry, declared) } else { (0, own) };
-        let known = self.vertices.iter().position(|vertex| (vertex.node, vertex.kind) == (node, kind) && (vertex.sort == sort || declared.is_none()));
+        let known = self.vertices.iter().position(|vertex| {
+            (vertex.node, vertex.kind) == (node, kind) && (vertex.sort == sort || declared.is_none())
+        });
         known.unwrap_or_else(|| {
-            self.vertices.push(Vertex { node, kind, entry, sort, class: header.class, storage: header.storage, fields: Vec::new() });
+            self.vertices.push(Vertex {
+                node,
+                kind,
+                entry,
+                sort,
+                class: header.class,
+                storage: header.storage,
+                fields: Vec::new(),
+            });
             self.vertices.len() - 1
         })
     }
@@ -106,11 +116,23 @@ impl<'a> Graph<'a> {
                 let mut targets = Vec::new();
                 for (id, node) in self.state.nodes().filter(|(_, node)| node.any_header(member)) {
                     let kinds = node.summary().map_or(vec![None], |summary| {
-                        summary.reach(|_, _| true).into_iter().filter(|&kind| member(&summary.kind(kind).header)).map(Some).collect()
+                        summary
+                            .reach(|_, _| true)
+                            .into_iter()
+                            .filter(|&kind| member(&summary.kind(kind).header))
+                            .map(Some)
+                            .collect()
                     });
-                    targets.extend(kinds.into_iter().map(|kind| Target::Vertex(self.vertex(id, kind, offset.into(), declared), tie)));
+                    targets.extend(
+                        kinds
+                            .into_iter()
+                            .map(|kind| Target::Vertex(self.vertex(id, kind, offset.into(), declared), tie)),
+                    );
                 }
-                targets.extend(((self.state.regions.freed | self.state.regions.incomplete) & region != 0).then_some(Target::Junk));
+                targets.extend(
+                    ((self.state.regions.freed | self.state.regions.incomplete) & region != 0)
+                        .then_some(Target::Junk),
+                );
                 targets
             }
             _ => vec![Target::Junk],
@@ -122,8 +144,10 @@ impl<'a> Graph<'a> {
         match self.state.node(pointer.node) {
             Node::Withheld { .. } => vec![Target::Withheld],
             Node::Block(block) => {
-                let pool = block.tables.iter().flat_map(|table| &table.runs).filter(|run| self.holds(run.node, declared));
-                let mut targets: Vec<Target> = pool.flat_map(|run| self.value(Value::to(run.node), declared, tie)).collect();
+                let runs = block.tables.iter().flat_map(|table| &table.runs);
+                let pool: Vec<_> = runs.filter(|run| self.holds(run.node, declared)).collect();
+                let mut targets: Vec<Target> =
+                    pool.into_iter().flat_map(|run| self.value(Value::to(run.node), declared, tie)).collect();
                 if targets.is_empty() {
                     targets.push(Target::Vertex(self.vertex(pointer.node, None, entry, declared), tie));
                 }
@@ -131,10 +155,15 @@ impl<'a> Graph<'a> {
                 targets
             }
             Node::Summary(summary) => {
-                let mut kinds = if pointer.port == Port::Root { summary.start.clone() } else { summary.spine_kinds() };
-                kinds.retain(|kind| pointer.port != Port::End || matches!(summary.kind(*kind).spine, Spine::End { .. }));
+                let mut kinds =
+                    if pointer.port == Port::Root { summary.start.clone() } else { summary.spine_kinds() };
+                kinds.retain(|kind| {
+                    pointer.port != Port::End || matches!(summary.kind(*kind).spine, Spine::End { .. })
+                });
                 let tie = if pointer.port != Port::Root && tie != Tie::Up { Tie::Shortcut } else { tie };
-                let targets = kinds.into_iter().map(|kind| Target::Vertex(self.vertex(pointer.node, Some(kind), entry, declared), tie));
+                let targets = kinds
+                    .into_iter()
+                    .map(|kind| Target::Vertex(self.vertex(pointer.node, Some(kind), entry, declared), tie));
                 let mut targets: Vec<Target> = targets.collect();
                 targets.extend(self.state.may_be_null(pointer.node).then_some(Target::Null));
                 targets
@@ -144,7 +173,13 @@ impl<'a> Graph<'a> {
 
     /// Whether the elements of a run are records of the declared type.
     fn holds(&self, run: NodeId, declared: Option<Name>) -> bool {
-        let record = |header: &Header| header.storage == Storage::Element && header.class.layout.is_some_and(|layout| Some(layout.name) == declared && layout.fields.iter().any(|field| field.pointee == declared));
+        let record = |header: &Header| {
+            header.storage == Storage::Element
+                && header.class.layout.is_some_and(|layout| {
+                    Some(layout.name) == declared
+                        && layout.fields.iter().any(|field| field.pointee == declared)
+                })
+        };
         self.state.node(run).any_header(record)
     }
 
@@ -159,19 +194,30 @@ impl<'a> Graph<'a> {
         match (self.state.node(vertex.node), vertex.kind) {
             (Node::Summary(summary), Some(kind)) => {
                 for slot in &summary.kind(kind).slots {
-                    add(slot.start, slot.end, slot.stride != 0, slot.roles.iter().map(|role| Err(*role)).collect());
+                    add(
+                        slot.start,
+                        slot.end,
+                        slot.stride != 0,
+                        slot.roles.iter().map(|role| Err(*role)).collect(),
+                    );
                 }
             }
             (node, _) => {
                 let block = node.block().expect("withheld nodes have no vertex");
                 block.cells.iter().for_each(|cell| add(cell.start, cell.end, false, vec![Ok(cell.value)]));
                 for table in &block.tables {
-                    add(table.start, table.end, true, table.runs.iter().map(|run| Ok(Value::to(run.node))).collect());
+                    add(
+                        table.start,
+                        table.end,
+                        true,
+                        table.runs.iter().map(|run| Ok(Value::to(run.node))).collect(),
+                    );
                 }
             }
         }
         let missing = declared.iter().filter(|field| !contents.iter().any(|(start, ..)| start == *field));
-        let missing: Vec<Contents> = missing.map(|&field| (field, false, vec![Ok(Value::Uninitialised)])).collect();
+        let missing: Vec<Contents> =
+            missing.map(|&field| (field, false, vec![Ok(Value::Uninitialised)])).collect();
         contents.extend(missing);
         contents.sort_by_key(|(start, ..)| *start);
         contents
@@ -187,9 +233,13 @@ impl<'a> Graph<'a> {
                 let first = found.peek().copied();
                 found.find(|field| matches!(field.scalar, Scalar::Pointer { .. })).or(first)
             };
-            let field = view.and_then(|view| find(view, offset - vertex.entry)).or_else(|| find(vertex.class.layout?, offset));
+            let field = view
+                .and_then(|view| find(view, offset - vertex.entry))
+                .or_else(|| find(vertex.class.layout?, offset));
             let declared = field.and_then(|field| field.pointee).filter(|_| !in_array);
-            let name = field.map(|field| field.name.split('[').next().unwrap_or_default()).filter(|name| !name.is_empty());
+            let name = field
+                .map(|field| field.name.split('[').next().unwrap_or_default())
+                .filter(|name| !name.is_empty());
             let mut targets = Vec::new();
             for held in held {
                 targets.extend(match held {
@@ -198,7 +248,11 @@ impl<'a> Graph<'a> {
                 });
             }
             let in_array = in_array || field.is_some_and(|field| field.repeat.is_some());
-            fields.push(Field { name: name.unwrap_or(if in_array { "[]" } else { "*" }).to_owned(), in_array, targets });
+            fields.push(Field {
+                name: name.unwrap_or(if in_array { "[]" } else { "*" }).to_owned(),
+                in_array,
+                targets,
+            });
         }
         fields
     }
@@ -206,7 +260,12 @@ impl<'a> Graph<'a> {
     fn role(&mut self, vertex: &Vertex, role: Role, declared: Option<Name>) -> Vec<Target> {
         let summary: &Summary = self.state.node(vertex.node).summary().expect("roles belong to summaries");
         let mut kinds = |kinds: Vec<KindId>, offset: i32, tie: Tie| -> Vec<Target> {
-            kinds.into_iter().map(|kind| Target::Vertex(self.vertex(vertex.node, Some(kind), offset.into(), declared), tie)).collect()
+            kinds
+                .into_iter()
+                .map(|kind| {
+                    Target::Vertex(self.vertex(vertex.node, Some(kind), offset.into(), declared), tie)
+                })
+                .collect()
         };
         let all = || summary.reach(|_, _| true).into_iter();
         match role {
@@ -218,25 +277,52 @@ impl<'a> Graph<'a> {
                 targets.extend(summary.kind(kind).header.untested.then_some(Target::Null));
                 targets
             }
-            Role::Last { offset, .. } => kinds(all().filter(|&kind| summary.kind(kind).spine == Spine::End { main: false }).collect(), offset, Tie::Shortcut),
-            Role::Weak { region, offset } => self.value(Value::Weak { region, offset }, declared, Tie::Direct),
-            Role::Link { link: Link::Itself, offset } => kinds(vertex.kind.into_iter().collect(), offset, Tie::Up),
+            Role::Last { offset, .. } => kinds(
+                all().filter(|&kind| summary.kind(kind).spine == Spine::End { main: false }).collect(),
+                offset,
+                Tie::Shortcut,
+            ),
+            Role::Weak { region, offset } => {
+                self.value(Value::Weak { region, offset }, declared, Tie::Direct)
+            }
+            Role::Link { link: Link::Itself, offset } => {
+                kinds(vertex.kind.into_iter().collect(), offset, Tie::Up)
+            }
             Role::Link { link, offset } => {
                 let leads = |upper: KindId, slot: &crate::heap::Slot| match link.edge() {
                     Some(edge) => summary.kind(upper).header.class.edge(slot.start) == edge,
                     None => link == Link::Parent && slot.children().any(|child| Some(child) == vertex.kind),
                 };
-                let slots = all().flat_map(|upper| summary.kind(upper).slots.iter().map(move |slot| (upper, slot)));
-                let steps = slots.filter(|&(upper, slot)| leads(upper, slot)).flat_map(|(upper, slot)| slot.children().map(move |child| (upper, child)));
-                let mut targets = kinds(steps.map(|(upper, child)| if matches!(link, Link::Below(_)) { child } else { upper }).collect(), offset, Tie::Up);
+                let slots =
+                    all().flat_map(|upper| summary.kind(upper).slots.iter().map(move |slot| (upper, slot)));
+                let steps = slots
+                    .filter(|&(upper, slot)| leads(upper, slot))
+                    .flat_map(|(upper, slot)| slot.children().map(move |child| (upper, child)));
+                let mut targets = kinds(
+                    steps
+                        .map(|(upper, child)| if matches!(link, Link::Below(_)) { child } else { upper })
+                        .collect(),
+                    offset,
+                    Tie::Up,
+                );
                 let is_first = vertex.kind.is_some_and(|kind| summary.start.contains(&kind));
                 if let Some(bound) = summary.binding(link).filter(|_| link != Link::Parent || is_first) {
                     let tie = match link {
                         Link::Exit => Tie::Direct,
-                        Link::Argument(..) if bound.node() != Some(vertex.node) => if is_first { Tie::Direct } else { Tie::Common },
+                        Link::Argument(..) if bound.node() != Some(vertex.node) => {
+                            if is_first {
+                                Tie::Direct
+                            } else {
+                                Tie::Common
+                            }
+                        }
                         _ => Tie::Up,
                     };
-                    targets.extend(self.value(bound.moved(crate::heap::Lin::of(offset.into())), declared, tie));
+                    targets.extend(self.value(
+                        bound.moved(crate::heap::Lin::of(offset.into())),
+                        declared,
+                        tie,
+                    ));
                 }
                 targets
             }

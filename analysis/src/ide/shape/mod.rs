@@ -26,7 +26,12 @@ fn add(names: &mut Vec<String>, name: &str) {
 }
 
 /// The shape of the last variable of each state, joined.
-pub(super) fn shape_of(expression: &str, states: &[State], pointee: Option<Layout>, walked: &[Edge]) -> Shape {
+pub(super) fn shape_of(
+    expression: &str,
+    states: &[State],
+    pointee: Option<Layout>,
+    walked: &[Edge],
+) -> Shape {
     let abstraction = Abstraction { precision: Precision::Coarse, walked };
     let mut folded: Vec<(State, State)> = Vec::new();
     for state in states {
@@ -41,20 +46,41 @@ pub(super) fn shape_of(expression: &str, states: &[State], pointee: Option<Layou
         folded.push((own, whole));
     }
     folded.sort_by_key(|(own, _)| std::cmp::Reverse(own.weight()));
-    let graphs: Vec<Graph> = folded.iter().map(|(own, _)| Graph::of(own, own.variables[0], pointee)).collect();
+    let graphs: Vec<Graph> =
+        folded.iter().map(|(own, _)| Graph::of(own, own.variables[0], pointee)).collect();
     let mut roles = Roles::default();
     graphs.iter().for_each(|graph| roles.learn(graph));
     if roles.backbone.is_empty() {
         graphs.iter().for_each(|graph| roles.guess(graph));
     }
     roles.branches |= roles.backbone.len() > 1;
-    let facts = graphs.iter().zip(&folded).map(|(graph, (own, whole))| Facts::of(graph, &roles, own, whole, pointee));
-    let facts = facts.reduce(Facts::join).unwrap_or(Facts { kind: ShapeKind::Unknown, null: Answer::Maybe, acyclic: Answer::Maybe, shared: Answer::Maybe });
-    let (predicate, definitions) = definitions::write(expression, &graphs, facts.kind, facts.null, !roles.back_links.is_empty());
-    let assumed = graphs.iter().flat_map(|graph| &graph.vertices).any(|vertex| vertex.storage == Storage::Assumed);
+    let facts =
+        graphs.iter().zip(&folded).map(|(graph, (own, whole))| Facts::of(graph, &roles, own, whole, pointee));
+    let facts = facts.reduce(Facts::join).unwrap_or(Facts {
+        kind: ShapeKind::Unknown,
+        null: Answer::Maybe,
+        acyclic: Answer::Maybe,
+        shared: Answer::Maybe,
+    });
+    let (predicate, definitions) =
+        definitions::write(expression, &graphs, facts.kind, facts.null, !roles.back_links.is_empty());
+    let assumed =
+        graphs.iter().flat_map(|graph| &graph.vertices).any(|vertex| vertex.storage == Storage::Assumed);
     let Roles { backbone, back_links, owns, .. } = roles;
     let Facts { kind, null, acyclic, shared } = facts;
-    Shape { expression: expression.to_owned(), kind, null, acyclic, shared, backbone, back_links, owns, assumed, predicate, definitions }
+    Shape {
+        expression: expression.to_owned(),
+        kind,
+        null,
+        acyclic,
+        shared,
+        backbone,
+        back_links,
+        owns,
+        assumed,
+        predicate,
+        definitions,
+    }
 }
 
 impl Graph<'_> {
@@ -69,7 +95,9 @@ impl Graph<'_> {
     }
 
     fn node_fields(&self) -> impl Iterator<Item = &Field> {
-        (0..self.vertices.len()).filter(|&vertex| self.is_node(vertex)).flat_map(|vertex| &self.vertices[vertex].fields)
+        (0..self.vertices.len())
+            .filter(|&vertex| self.is_node(vertex))
+            .flat_map(|vertex| &self.vertices[vertex].fields)
     }
 
     /// The ties by which a field leads to further nodes, perhaps through an array or a wrapper, and whether through an array.
@@ -84,7 +112,9 @@ impl Graph<'_> {
                     found.push((vertex, tie, array || field.in_array));
                 } else if matches!(tie, Tie::Child | Tie::Direct) && !seen.contains(&vertex) {
                     seen.push(vertex);
-                    let inner = self.vertices[vertex].fields.iter().filter(|inner| !inner.targets.iter().any(|target| matches!(target, Target::Vertex(_, Tie::Up))));
+                    let inner = self.vertices[vertex].fields.iter().filter(|inner| {
+                        !inner.targets.iter().any(|target| matches!(target, Target::Vertex(_, Tie::Up)))
+                    });
                     pending.extend(inner.map(|inner| (inner, Tie::Child, array || field.in_array)));
                 }
             }
@@ -102,35 +132,64 @@ impl Target {
 impl Roles {
     /// States come largest first: a small one may not show which way the structure runs.
     fn learn(&mut self, graph: &Graph) {
-        let has = |field: &Field, test: &dyn Fn(Tie) -> bool| graph.onward(field).iter().any(|(_, tie, _)| test(*tie));
-        let mut owning: Vec<&Field> = graph.node_fields().filter(|field| has(field, &|tie| tie == Tie::Child)).collect();
-        let climbs = |name: &str| graph.node_fields().any(|field| field.name == name && has(field, &|tie| tie == Tie::Up));
+        let has = |field: &Field, test: &dyn Fn(Tie) -> bool| {
+            graph.onward(field).iter().any(|(_, tie, _)| test(*tie))
+        };
+        let mut owning: Vec<&Field> =
+            graph.node_fields().filter(|field| has(field, &|tie| tie == Tie::Child)).collect();
+        let climbs = |name: &str| {
+            graph.node_fields().any(|field| field.name == name && has(field, &|tie| tie == Tie::Up))
+        };
         let others = graph.node_fields().filter(|field| has(field, &|tie| tie != Tie::Up));
         let (unclear, plain): (Vec<&Field>, Vec<&Field>) = others.partition(|field| climbs(&field.name));
         owning.extend(plain);
-        owning.extend(unclear.into_iter().find(|field| has(field, &|tie| tie == Tie::Direct)).filter(|_| owning.is_empty() && self.backbone.is_empty()));
+        owning.extend(
+            unclear
+                .into_iter()
+                .find(|field| has(field, &|tie| tie == Tie::Direct))
+                .filter(|_| owning.is_empty() && self.backbone.is_empty()),
+        );
         for field in owning.into_iter().filter(|field| !self.back_links.contains(&field.name)) {
             add(&mut self.backbone, &field.name);
             self.branches |= graph.onward(field).iter().any(|(.., array)| *array);
         }
         for field in graph.node_fields().filter(|field| !self.backbone.contains(&field.name)) {
-            let owned = |(vertex, tie): (usize, Tie)| matches!(tie, Tie::Child | Tie::Direct) && matches!(graph.vertices[vertex].storage, Storage::Heap | Storage::Assumed | Storage::Element);
+            let owned = |(vertex, tie): (usize, Tie)| {
+                matches!(tie, Tie::Child | Tie::Direct)
+                    && matches!(
+                        graph.vertices[vertex].storage,
+                        Storage::Heap | Storage::Assumed | Storage::Element
+                    )
+            };
             let upward = field.targets.iter().any(|target| matches!(target, Target::Vertex(_, Tie::Up)));
             if (upward || !graph.onward(field).is_empty()) && !self.backbone.is_empty() {
                 add(&mut self.back_links, &field.name);
-            } else if field.targets.iter().filter_map(Target::vertex).any(owned) && graph.onward(field).is_empty() {
+            } else if field.targets.iter().filter_map(Target::vertex).any(owned)
+                && graph.onward(field).is_empty()
+            {
                 add(&mut self.owns, &field.name);
             }
         }
-        let common = |name: &String| graph.node_fields().any(|field| field.name == *name && field.targets.iter().any(|target| matches!(target, Target::Vertex(_, Tie::Common | Tie::Weak(_)))));
-        self.owns.retain(|name| !common(name) && !self.backbone.contains(name) && !self.back_links.contains(name));
+        let common = |name: &String| {
+            graph.node_fields().any(|field| {
+                field.name == *name
+                    && field
+                        .targets
+                        .iter()
+                        .any(|target| matches!(target, Target::Vertex(_, Tie::Common | Tie::Weak(_))))
+            })
+        };
+        self.owns
+            .retain(|name| !common(name) && !self.backbone.contains(name) && !self.back_links.contains(name));
     }
 
     /// No state has a node that owns another: go by links to itself, and by what is assumed.
     fn guess(&mut self, graph: &Graph) {
         for field in graph.node_fields() {
             let recursive = |target: &Target| matches!(target, Target::Lazy(sort) if sort.is_some() && graph.roots().any(|root| graph.vertices[root].sort == *sort));
-            if field.targets.iter().any(recursive) || !graph.onward(field).is_empty() && self.backbone.is_empty() {
+            if field.targets.iter().any(recursive)
+                || !graph.onward(field).is_empty() && self.backbone.is_empty()
+            {
                 add(&mut self.backbone, &field.name);
             } else if !graph.onward(field).is_empty() && !self.backbone.contains(&field.name) {
                 add(&mut self.back_links, &field.name);
@@ -161,16 +220,29 @@ impl Facts {
             return plain(ShapeKind::Null);
         } else if dead > 0 && dead == graph.roots().count() {
             return vague(ShapeKind::Dangling);
-        } else if dead > 0 || graph.first.iter().any(|target| !matches!(target, Target::Vertex(..) | Target::Null)) {
+        } else if dead > 0
+            || graph.first.iter().any(|target| !matches!(target, Target::Vertex(..) | Target::Null))
+        {
             return vague(ShapeKind::Unknown);
         } else if roles.backbone.is_empty() {
             return plain(if is_array(own, pointee) { ShapeKind::Array } else { ShapeKind::Cell });
         }
         let walk = Walk::along(graph, &roles.backbone);
-        let shared_outside = || whole.variables.last().is_some_and(|&start| is_entered_twice(whole, start, &roles.backbone, pointee));
+        let shared_outside = || {
+            whole
+                .variables
+                .last()
+                .is_some_and(|&start| is_entered_twice(whole, start, &roles.backbone, pointee))
+        };
         let shared = match () {
             () if walk.blind || walk.may_share => Answer::Maybe,
-            () if walk.shares || shared_outside() => if null == Answer::No && !walk.ends_early() { Answer::Yes } else { Answer::Maybe },
+            () if walk.shares || shared_outside() => {
+                if null == Answer::No && !walk.ends_early() {
+                    Answer::Yes
+                } else {
+                    Answer::Maybe
+                }
+            }
             () => Answer::No,
         };
         let endless = walk.cycles && !walk.ends && !walk.blind && !roles.branches;
@@ -200,7 +272,12 @@ impl Facts {
             (Cell, kind @ Array) | (Cell | List | Tree, kind @ (List | Tree | Dag)) => kind,
             _ => Unknown,
         };
-        Self { kind, null: either(self.null, other.null), acyclic: either(self.acyclic, other.acyclic), shared: either(self.shared, other.shared) }
+        Self {
+            kind,
+            null: either(self.null, other.null),
+            acyclic: either(self.acyclic, other.acyclic),
+            shared: either(self.shared, other.shared),
+        }
     }
 }
 
@@ -223,7 +300,9 @@ impl Walk {
     fn along(graph: &Graph, backbone: &[String]) -> Self {
         let mut walk = Self::default();
         let (mut seen, mut entered) = (Vec::new(), Vec::new());
-        graph.roots().for_each(|root| walk.visit(graph, backbone, root, &mut Vec::new(), &mut seen, &mut entered));
+        graph
+            .roots()
+            .for_each(|root| walk.visit(graph, backbone, root, &mut Vec::new(), &mut seen, &mut entered));
         walk
     }
 
@@ -232,7 +311,15 @@ impl Walk {
     }
 
     /// `entered` has, for each node, the node and field from which it was reached.
-    fn visit(&mut self, graph: &Graph, backbone: &[String], at: usize, path: &mut Vec<usize>, seen: &mut Vec<usize>, entered: &mut Vec<[crate::heap::NodeId; 2]>) {
+    fn visit(
+        &mut self,
+        graph: &Graph,
+        backbone: &[String],
+        at: usize,
+        path: &mut Vec<usize>,
+        seen: &mut Vec<usize>,
+        entered: &mut Vec<[crate::heap::NodeId; 2]>,
+    ) {
         if seen.contains(&at) {
             return;
         }
@@ -241,19 +328,26 @@ impl Walk {
         let node = graph.vertices[at].node;
         let mut direct = Vec::new();
         for field in graph.vertices[at].fields.iter().filter(|field| backbone.contains(&field.name)) {
-            self.ends |= field.targets.iter().any(|target| target.vertex().is_none_or(|(vertex, _)| graph.vertices[vertex].storage.is_dead()));
+            self.ends |= field.targets.iter().any(|target| {
+                target.vertex().is_none_or(|(vertex, _)| graph.vertices[vertex].storage.is_dead())
+            });
             self.blind |= field.targets.contains(&Target::Withheld);
             let before = direct.len();
             for (next, tie, _) in graph.onward(field) {
                 let target = graph.vertices[next].node;
-                let closes = tie == Tie::Up || tie != Tie::Child && path.iter().any(|&earlier| graph.vertices[earlier].node == target) && (target != node || tie == Tie::Direct);
+                let closes = tie == Tie::Up
+                    || tie != Tie::Child
+                        && path.iter().any(|&earlier| graph.vertices[earlier].node == target)
+                        && (target != node || tie == Tie::Direct);
                 self.cycles |= closes && !matches!(tie, Tie::Weak(_)) || tie == Tie::Weak(true);
                 self.lasso |= closes && !graph.roots().any(|root| root == next);
                 self.may_share |= matches!(tie, Tie::Weak(_) | Tie::Common);
-                self.shares |= tie == Tie::Shortcut && !closes || closes && !graph.roots().any(|root| root == next);
+                self.shares |=
+                    tie == Tie::Shortcut && !closes || closes && !graph.roots().any(|root| root == next);
                 self.folded |= field.targets.len() > 1 || tie == Tie::Shortcut;
                 if tie == Tie::Direct && !closes {
-                    self.shares |= direct[..before].contains(&target) || entered.iter().any(|&[to, from]| to == target && from != node);
+                    self.shares |= direct[..before].contains(&target)
+                        || entered.iter().any(|&[to, from]| to == target && from != node);
                     direct.push(target);
                     entered.push([target, node]);
                 }
@@ -271,7 +365,12 @@ fn is_entered_twice(state: &State, start: Value, backbone: &[String], pointee: O
     let links = |from: Value| {
         let graph = Graph::of(state, from, pointee);
         let own = |vertex: &&graph::Vertex| Some(vertex.node) == from.node();
-        let fields = graph.vertices.iter().filter(own).flat_map(|vertex| &vertex.fields).filter(|field| backbone.contains(&field.name));
+        let fields = graph
+            .vertices
+            .iter()
+            .filter(own)
+            .flat_map(|vertex| &vertex.fields)
+            .filter(|field| backbone.contains(&field.name));
         let mut targets: Vec<_> = (fields.flat_map(|field| &field.targets).filter_map(Target::vertex))
             .filter(|(_, tie)| matches!(tie, Tie::Direct | Tie::Common))
             .map(|(vertex, _)| graph.vertices[vertex].node)
@@ -279,8 +378,11 @@ fn is_entered_twice(state: &State, start: Value, backbone: &[String], pointee: O
         crate::prepass::sort(&mut targets);
         targets
     };
-    let same_type = |node: &Node| node.any_header(|header| header.class.layout.is_some() && header.class.layout == pointee);
-    let all: Vec<_> = state.nodes().filter(|(_, node)| same_type(node)).map(|(id, _)| (id, links(Value::to(id)))).collect();
+    let same_type = |node: &Node| {
+        node.any_header(|header| header.class.layout.is_some() && header.class.layout == pointee)
+    };
+    let all: Vec<_> =
+        state.nodes().filter(|(_, node)| same_type(node)).map(|(id, _)| (id, links(Value::to(id)))).collect();
     let mut reached: Vec<_> = start.node().into_iter().collect();
     let mut next = 0;
     while let Some(&node) = reached.get(next) {
@@ -296,12 +398,20 @@ fn is_array(state: &State, pointee: Option<Layout>) -> bool {
     let Some(pointer) = state.variables[0].pointer() else { return false };
     let element = pointee.map_or(i64::MAX, |layout| layout.size as i64);
     let several = |class: crate::heap::Class, most: i64, storage: Storage| {
-        let one_record = class.layout.is_some_and(|layout| Some(layout) != pointee && layout.fields.iter().all(|field| field.repeat.is_none()));
+        let one_record = class.layout.is_some_and(|layout| {
+            Some(layout) != pointee && layout.fields.iter().all(|field| field.repeat.is_none())
+        });
         storage == Storage::Literal || !one_record && most != crate::heap::ENDLESS && most / 2 >= element
     };
     match state.node(pointer.node) {
-        Node::Block(block) => several(block.header.class, state.facts.range(block.size).most.min(i64::MAX.into()) as i64, block.header.storage),
-        Node::Summary(summary) => summary.first_kinds().any(|kind| several(kind.header.class, kind.size.1, kind.header.storage)),
+        Node::Block(block) => several(
+            block.header.class,
+            state.facts.range(block.size).most.min(i64::MAX.into()) as i64,
+            block.header.storage,
+        ),
+        Node::Summary(summary) => {
+            summary.first_kinds().any(|kind| several(kind.header.class, kind.size.1, kind.header.storage))
+        }
         Node::Withheld { .. } => false,
     }
 }
