@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use crate::project::{Project, items};
+use crate::project::{Project, codes, items};
 
 /// Turns a hang into a failure. No test depends on how long anything takes.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -144,6 +144,16 @@ impl Editor {
     pub fn diagnostics(&mut self, uri: &str, version: i64) -> Vec<Value> {
         let wanted = |params: &Value| params["uri"] == uri && params["version"] == version;
         items(&self.message("textDocument/publishDiagnostics", wanted)["diagnostics"]).to_vec()
+    }
+
+    /// Waits until these are the codes published for `uri`, and forgets what was published before.
+    pub fn expect_codes(&mut self, uri: &str, expected: &[&str]) {
+        loop {
+            let published = self.message("textDocument/publishDiagnostics", |params| params["uri"] == uri);
+            if codes(items(&published["diagnostics"])) == expected {
+                return;
+            }
+        }
     }
 
     pub fn hover(&mut self, uri: &str, position: Value) -> Value {

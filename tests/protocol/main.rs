@@ -1,8 +1,15 @@
 //! Tests of the real `heapshape` binary, through its command line and its language server.
 
+mod buffer;
 mod editor;
 mod project;
+mod samples;
 
 mod bad_input;
+mod configuration;
+mod editing;
+mod histories;
 mod lifecycle;
+mod reports;
 mod usage;
+mod workspaces;

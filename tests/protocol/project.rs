@@ -65,3 +65,10 @@ impl Run {
 pub fn items(list: &Value) -> &[Value] {
     list.as_array().unwrap_or_else(|| panic!("not a list: {list}"))
 }
+
+/// Of diagnostics or of findings. A note has no code, and gives its message.
+pub fn codes(list: &[Value]) -> Vec<String> {
+    list.iter()
+        .map(|each| each.get("code").unwrap_or(&each["message"]).as_str().unwrap().to_owned())
+        .collect()
+}
