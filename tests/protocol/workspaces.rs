@@ -93,6 +93,17 @@ fn files_changed_added_and_deleted_on_disk_count_with_or_without_a_watcher() {
 }
 
 #[test]
+fn a_new_file_stays_in_the_project_once_it_is_saved_and_closed() {
+    let project = Project::new(&[]);
+    let mut editor = Editor::start(&project, watching());
+    let buffer = Buffer::open(&mut editor, &project.uri("new.c"), "");
+    assert_eq!(buffer.codes(&mut editor), NONE);
+    project.write("new.c", TWICE);
+    buffer.tell(&mut editor, "didClose");
+    editor.expect_codes(&buffer.uri, &["double-free"]);
+}
+
+#[test]
 fn each_workspace_folder_is_a_project_with_its_own_settings() {
     let [first, second] = [(); 2].map(|()| Project::new(&[("a.c", CONDITIONAL), ("b.c", TWICE)]));
     second.write("heapshape.toml", "flags = ['-DAGAIN=1']");

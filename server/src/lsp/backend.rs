@@ -173,10 +173,7 @@ impl LanguageServer for Backend {
             (watch::matters(&path) || change.typ == FileChangeType::CHANGED || (may_be_folder && !is_hidden))
                 .then_some(path)
         });
-        let changed: Vec<_> = changed.collect();
-        if !changed.is_empty() {
-            self.0.change(Change::Disk(changed));
-        }
+        self.0.disk_changed(changed.collect());
     }
 
     async fn did_change_workspace_folders(&self, params: DidChangeWorkspaceFoldersParams) {

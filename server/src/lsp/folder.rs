@@ -75,16 +75,15 @@ impl Folder {
 
     /// `path` is a file or a folder that was changed, added or deleted.
     pub fn disk_changed(&mut self, path: &Path, home: &Home) {
-        let inside = self.sources.keys().chain(&self.scan.headers).filter(|file| file.starts_with(path));
-        let known = inside.clone().next().is_some();
-        let is_code = paths::is_source(path) || paths::is_header(path) || path.is_dir();
-        let added = !known && is_code && path.starts_with(home.folder());
-        for file in inside.filter(|file| *file != path) {
-            self.workspace.file_changed(file);
-        }
+        let scanned = || self.scan.sources.iter().chain(&self.scan.headers);
+        let inside: Vec<_> =
+            scanned().chain(self.sources.keys()).filter(|file| file.starts_with(path)).collect();
+        inside.iter().for_each(|file| self.workspace.file_changed(file));
         self.workspace.file_changed(path);
         self.settled = false;
-        if added || (known && !path.is_file()) || project::is_configuration(path) {
+        let is_code = paths::is_source(path) || paths::is_header(path) || path.is_dir();
+        let added = is_code && path.starts_with(home.folder()) && scanned().all(|file| file != path);
+        if added || (!inside.is_empty() && !path.is_file()) || project::is_configuration(path) {
             self.reload();
         }
     }

@@ -1,7 +1,7 @@
 //! What the editor has told us so far, and the one way to ask the analysis.
 
 use std::collections::HashMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
@@ -64,6 +64,14 @@ impl Session {
     pub fn change(&self, change: Change) {
         self.revision.send_modify(|revision| revision.besides_typing += 1);
         self.typed(change);
+    }
+
+    /// Open files are left out: their buffers stand for them, and a save is announced by itself.
+    pub fn disk_changed(&self, mut paths: Vec<PathBuf>) {
+        paths.retain(|path| self.documents.open.iter().all(|open| open.path != *path));
+        if !paths.is_empty() {
+            self.change(Change::Disk(paths));
+        }
     }
 
     pub fn typed(&self, change: Change) {

@@ -9,7 +9,6 @@ use serde_json::json;
 use tower_lsp::lsp_types::{Registration, WatchKind};
 
 use super::documents::Documents;
-use super::host::Change;
 use super::session::Session;
 use crate::project::{self, CONFIGURATION_NAMES, MAX_SCANNED_ENTRIES, paths};
 
@@ -28,9 +27,7 @@ pub async fn run(session: Arc<Session>) {
         let (started, documents) = (Instant::now(), session.documents.clone());
         let Ok(now) = tokio::task::spawn_blocking(move || look(&documents)).await else { return };
         let changed = differences(&before.unwrap_or_else(|| older_than(launched, &now)), &now);
-        if !changed.is_empty() {
-            session.change(Change::Disk(changed));
-        }
+        session.disk_changed(changed);
         before = Some(now);
         tokio::time::sleep(PERIOD.max(started.elapsed() * REST_FACTOR)).await;
     }
