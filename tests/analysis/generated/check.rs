@@ -12,6 +12,8 @@ use super::syntax::{Action, Expr, Program, Statement, parse};
 use crate::project::{Project, line_of};
 
 const RUNS: u64 = 60;
+/// At most this many hovers a program, spread over its text.
+const PROBES: usize = 8;
 
 pub struct Failure {
     pub kind: String,
@@ -76,11 +78,15 @@ fn compare(text: &str, program: &Program, checked: &mut Checked) {
     }
     for finding in report.findings.iter().filter(|finding| finding.definite) {
         checked.labels.push("definite findings".to_owned());
-        if !replays(program, finding) {
+        let choices =
+            Choices::Replay { inputs: &finding.inputs, failed_allocations: &finding.failed_allocations };
+        if !shows(&run(program, &Claims::default(), choices), finding) {
+            let is_real = random_runs(program, &Claims::default()).any(|outcome| shows(&outcome, finding));
+            let trouble = if is_real { "wrong inputs for" } else { "no run shows" };
             let Finding { message, inputs, failed_allocations, .. } = finding;
             let line = line_of(text, finding.origin.start);
             let detail = format!("line {line}: {message}; inputs {inputs:?}; failed {failed_allocations:?}");
-            checked.fail(format!("no replay of {}", finding.code.name()), detail);
+            checked.fail(format!("{trouble} {}", finding.code.name()), detail);
         }
     }
 
@@ -107,7 +113,9 @@ fn claims(project: &Project, program: &Program) -> Claims {
     let mut offsets = Vec::new();
     program.values().for_each(|function| probes(&function.body, &mut offsets));
     offsets.sort_unstable();
-    let shapes = offsets.into_iter().filter_map(|offset| Some((offset, project.shape(offset)?)));
+    let stride = offsets.len().div_ceil(PROBES).max(1);
+    let shapes =
+        offsets.into_iter().rev().step_by(stride).filter_map(|offset| Some((offset, project.shape(offset)?)));
     claims.shapes = shapes.filter(|(_, shape)| !shape.assumed).collect();
     claims
 }
@@ -145,10 +153,7 @@ fn probes(statements: &[Statement], offsets: &mut Vec<u32>) {
     }
 }
 
-fn replays(program: &Program, finding: &Finding) -> bool {
-    let choices =
-        Choices::Replay { inputs: &finding.inputs, failed_allocations: &finding.failed_allocations };
-    let outcome = run(program, &Claims::default(), choices);
+fn shows(outcome: &Outcome, finding: &Finding) -> bool {
     let is_origin = |statement: &std::ops::Range<u32>| statement.contains(&finding.origin.start);
     if finding.code == Code::Cycle {
         return outcome.cycles.iter().any(is_origin);

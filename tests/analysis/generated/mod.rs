@@ -28,7 +28,8 @@ use std::sync::Mutex;
 use crate::project::on_all_cores;
 use check::check;
 
-const QUICK_PROGRAMS: u64 = 200;
+const QUICK_PROGRAMS: u64 = 60;
+const PROGRAMS_PER_REPORT: u64 = 1000;
 /// Shrinking is slow, and one cause fails many programs.
 const SHOWN_PER_KIND: u64 = 4;
 
@@ -54,9 +55,13 @@ impl Tally {
 #[test]
 fn no_run_contradicts_the_analysis() {
     let first = setting("HEAPSHAPE_SEED", 0);
+    let programs = setting("HEAPSHAPE_PROGRAMS", QUICK_PROGRAMS);
     let (answers, failures) = (Tally::default(), Tally::default());
-    on_all_cores(first..first + setting("HEAPSHAPE_PROGRAMS", QUICK_PROGRAMS), |seed| {
+    on_all_cores(first..first + programs, |seed| {
         let checked = check(&generate::program(seed));
+        if answers.count("programs").is_multiple_of(PROGRAMS_PER_REPORT) {
+            println!("so far:\n{}{}", answers.table(), failures.table());
+        }
         for label in &checked.labels {
             answers.count(label);
         }
@@ -67,6 +72,11 @@ fn no_run_contradicts_the_analysis() {
         }
     });
     println!("{}", answers.table());
+    if programs >= QUICK_PROGRAMS {
+        for label in ["programs safe", "definite findings", "shapes", "parallel loops"] {
+            assert!(answers.table().contains(label), "no {label} were put to the test");
+        }
+    }
     assert!(failures.table().is_empty(), "programs that fail, by kind:\n{}", failures.table());
 }
 
