@@ -1,5 +1,7 @@
 //! From scenes to boxes and arrows.
 
+use std::collections::BTreeSet;
+
 use super::api::{Content, HeapPicture, Node as Box, NodeKind, Picture, Slot};
 use super::scene::Scene;
 use super::words::type_word;
@@ -22,10 +24,21 @@ struct Sketch<'a> {
     order: Vec<NodeId>,
     /// Boxes for what hangs from the nodes of summaries; they come after those of `order`.
     extra: Vec<Box>,
+    /// The fields along which some summary goes on, and those by which one points up.
+    backbone: BTreeSet<Field>,
+    upward: BTreeSet<Field>,
 }
 
+/// A box's title, and the name of one of its fields.
+type Field = (String, String);
+
 pub(super) fn heap(scene: &Scene) -> HeapPicture {
-    let mut sketch = Sketch { scene, order: scene.nodes(), extra: Vec::new() };
+    // An early step of a path comes before the blocks that its finding is about.
+    let exists = |id: &NodeId| scene.state.nodes().any(|(known, _)| known == *id);
+    let highlighted = scene.highlighted.iter().copied().filter(exists).collect();
+    let scene = &Scene { state: scene.state.clone(), variables: scene.variables.clone(), highlighted };
+    let (backbone, upward) = Default::default();
+    let mut sketch = Sketch { scene, order: scene.nodes(), extra: Vec::new(), backbone, upward };
     let variables = scene
         .variables
         .iter()
@@ -33,7 +46,51 @@ pub(super) fn heap(scene: &Scene) -> HeapPicture {
         .collect();
     let mut nodes: Vec<Box> = (0..sketch.order.len()).map(|at| sketch.node(at)).collect();
     nodes.append(&mut sketch.extra);
+    settle_back_links(&mut nodes, sketch.backbone, &sketch.upward);
     HeapPicture { variables, nodes }
+}
+
+/// Makes a field a back link in every box or in none, so that the `next` that closes a ring is
+/// still a link, and the first cell's `prev` still a back link. On entry, `back_link` says only that
+/// this one pointer leads backwards.
+fn settle_back_links(nodes: &mut [Box], mut forward: BTreeSet<Field>, upward: &BTreeSet<Field>) {
+    let pointers = |at: usize| {
+        let node = &nodes[at];
+        node.fields.iter().filter_map(move |slot| match slot.content {
+            Content::Pointer { node: to, back_link } => {
+                Some(((node.title.clone(), slot.name.clone()), to, back_link))
+            }
+            _ => None,
+        })
+    };
+    // The fields by which a depth-first walk discovers the boxes lead forward.
+    let mut seen = vec![false; nodes.len()];
+    let mut pending: Vec<(Option<Field>, usize)> = (0..nodes.len()).rev().map(|at| (None, at)).collect();
+    while let Some((field, at)) = pending.pop() {
+        if !std::mem::replace(&mut seen[at], true) {
+            forward.extend(field.filter(|field| !upward.contains(field)));
+            pending.extend(pointers(at).rev().map(|(field, to, _)| (Some(field), to)));
+        }
+    }
+    let mut backward = BTreeSet::new();
+    for at in 0..nodes.len() {
+        for (field, to, back_link) in pointers(at) {
+            // Where the walk took no field of a type, its first link to its own kind leads forward.
+            let to_own_kind = nodes[to].title == field.0 && !upward.contains(&field);
+            if to_own_kind && forward.iter().all(|(title, _)| *title != field.0) {
+                forward.insert(field);
+            } else if back_link && !forward.contains(&field) {
+                backward.insert(field);
+            }
+        }
+    }
+    for node in nodes {
+        for slot in &mut node.fields {
+            if let Content::Pointer { back_link, .. } = &mut slot.content {
+                *back_link = backward.contains(&(node.title.clone(), slot.name.clone()));
+            }
+        }
+    }
 }
 
 fn title(class: Class, storage: Storage) -> String {
@@ -133,13 +190,7 @@ impl Sketch<'_> {
             }
         }
         let kind = if block.header.storage.is_dead() { NodeKind::Freed } else { NodeKind::Cell };
-        Box {
-            kind,
-            title: title(class, block.header.storage),
-            caption: block.header.untested.then(|| "or NULL".to_owned()),
-            fields,
-            highlighted: false,
-        }
+        Box { kind, title: title(class, block.header.storage), caption: None, fields, highlighted: false }
     }
 
     /// One box for the kinds of a summary that are of the class of `first` and hang together.
@@ -154,6 +205,8 @@ impl Sketch<'_> {
     ) -> Box {
         let header = &first[0].header;
         let class = header.class;
+        let title =
+            if header.storage == Storage::Element { type_word(class) } else { title(class, header.storage) };
         let mut kinds: Vec<&Kind> = first.to_vec();
         let mut next = 0;
         while let Some(kind) = kinds.get(next).copied() {
@@ -172,7 +225,7 @@ impl Sketch<'_> {
         let mut offsets: Vec<i64> = class.pointer_fields().chain(linking.map(|slot| slot.start)).collect();
         crate::prepass::sort(&mut offsets);
         above.push((class, at));
-        let (mut fields, mut backbone) = (Vec::new(), Vec::new());
+        let (mut fields, mut backbone, mut owning) = (Vec::new(), Vec::new(), Vec::new());
         for offset in offsets {
             let roles: Vec<Role> = kinds
                 .iter()
@@ -188,6 +241,7 @@ impl Sketch<'_> {
             backbone.extend((!own.is_empty()).then(|| name.clone()));
             let mut links: Vec<Link> = roles.iter().filter_map(|role| role.link()).collect();
             links.sort_unstable();
+            self.upward.extend(links.contains(&Link::Parent).then(|| (title.clone(), name.clone())));
             let bound = links.iter().find_map(|&link| {
                 Some((link, summary.binding(link).filter(|_| top || link != Link::Parent)?))
             });
@@ -205,7 +259,10 @@ impl Sketch<'_> {
                 {
                     Some(&(_, node)) => Content::Pointer { node, back_link: true },
                     None if above.len() > 6 => text("…"),
-                    None => self.hang(summary, &other, roles.contains(&Role::NULL), above),
+                    None => {
+                        owning.push(self.extra.len());
+                        self.hang(summary, &other, roles.contains(&Role::NULL), above)
+                    }
                 },
                 _ if !links.is_empty() => Content::Pointer {
                     node: above[above.len().saturating_sub(1 + usize::from(kinds.len() == first.len()))].1,
@@ -222,6 +279,11 @@ impl Sketch<'_> {
             fields.push(Slot { name, content });
         }
         above.pop();
+        for owned in owning.into_iter().filter(|_| !backbone.is_empty()) {
+            let caption = &mut self.extra[owned].caption;
+            let rest = caption.take().map(|rest| format!(", {rest}")).unwrap_or_default();
+            *caption = Some(format!("one per node{rest}"));
+        }
         let weak = kinds.iter().any(|kind| kind.header.regions != 0);
         let count = if nullable { "0 or more" } else { "1 or more" };
         let (kind, caption) = match &backbone[..] {
@@ -229,13 +291,16 @@ impl Sketch<'_> {
             [] if header.storage == Storage::Element && first[0].spine == Spine::Off => {
                 (NodeKind::Cell, Some("each element".to_owned()))
             }
-            [] => (NodeKind::Cell, (nullable || header.untested).then(|| "or NULL".to_owned())),
+            [] => (NodeKind::Cell, nullable.then(|| "or NULL".to_owned())),
             _ if weak => (NodeKind::Region, Some(format!("shared nodes along {}", backbone.join(", ")))),
             [only] => (NodeKind::List, Some(format!("list along {only}, {count}"))),
             _ => (NodeKind::Tree, Some(format!("tree along {}, {count}", backbone.join(", ")))),
         };
-        let title =
-            if header.storage == Storage::Element { type_word(class) } else { title(class, header.storage) };
+        if kind == NodeKind::Tree {
+            // That a tree ends in NULL goes without saying, and would read as if it had no children.
+            fields.retain(|slot| slot.content != Content::Null || !backbone.contains(&slot.name));
+        }
+        self.backbone.extend(backbone.into_iter().map(|name| (title.clone(), name)));
         Box { kind, title, caption, fields, highlighted: false }
     }
 
@@ -257,5 +322,34 @@ impl Sketch<'_> {
         });
         self.extra[slot] = self.group(summary, kinds, node, nullable, false, above);
         Content::Pointer { node, back_link: false }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Cells with a `next` and a `prev` to these places; returns the fields that become back links.
+    fn back_links(cells: &[[usize; 2]]) -> Vec<String> {
+        let cell = |(at, targets): (usize, &[usize; 2])| {
+            let slot = |(name, &node): (&str, &usize)| Slot {
+                name: name.to_owned(),
+                content: Content::Pointer { node, back_link: node <= at },
+            };
+            let fields = ["next", "prev"].into_iter().zip(targets).map(slot).collect();
+            Box { kind: NodeKind::Cell, title: "cell".to_owned(), caption: None, fields, highlighted: false }
+        };
+        let mut nodes: Vec<Box> = cells.iter().enumerate().map(cell).collect();
+        settle_back_links(&mut nodes, BTreeSet::new(), &BTreeSet::new());
+        let slots = nodes.into_iter().flat_map(|node| node.fields);
+        let back = slots.filter(|slot| matches!(slot.content, Content::Pointer { back_link: true, .. }));
+        back.map(|slot| slot.name).collect()
+    }
+
+    #[test]
+    fn a_ring_goes_forward_by_one_field_and_back_by_the_other() {
+        assert_eq!(back_links(&[[0, 0]]), ["prev"]);
+        assert_eq!(back_links(&[[1, 1], [0, 0]]), ["prev"; 2]);
+        assert_eq!(back_links(&[[1, 2], [2, 0], [0, 1]]), ["prev"; 3]);
     }
 }

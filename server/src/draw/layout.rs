@@ -22,6 +22,8 @@ const ROW_GAP: i32 = 4;
 /// Room for arrows to pass outside the boxes.
 const MARGIN: i32 = 6;
 const MAX_COLUMNS: usize = 5;
+/// Separate structures stand side by side while they take no more columns than this.
+const SHARED_ROW_COLUMNS: usize = 3;
 
 pub struct Layout {
     /// As `HeapPicture::nodes`.
@@ -128,7 +130,10 @@ fn grid_cells(heap: &HeapPicture) -> Vec<(usize, usize)> {
     for chain in chains(heap) {
         let (mut column, mut row) = match chain.parent {
             Some(parent) => ((cells[parent].0 + 1).min(MAX_COLUMNS - 1), cells[parent].1 + 1),
-            None => (0, free_row.into_iter().max().unwrap_or(0)),
+            None => match free_row.iter().position(|&row| row == 0) {
+                Some(column) if column + chain.nodes.len() <= SHARED_ROW_COLUMNS => (column, 0),
+                _ => (0, free_row.into_iter().max().unwrap_or(0)),
+            },
         };
         let mut rest = chain.nodes.as_slice();
         while !rest.is_empty() {

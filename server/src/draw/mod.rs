@@ -57,8 +57,7 @@ fn is_summary(node: &Node) -> bool {
 
 /// The lines that describe a node, broken at commas where that is enough.
 fn caption_lines(node: &Node) -> Vec<String> {
-    let caption = node.caption.as_deref().or((node.kind == NodeKind::Freed).then_some("freed"));
-    let clauses = caption.unwrap_or_default().split_inclusive(", ");
+    let clauses = node.caption.as_deref().unwrap_or_default().split_inclusive(", ");
     let pieces = clauses.flat_map(|clause| {
         let too_long = clause.trim_end().width() > LABEL_WIDTH;
         clause.split_inclusive(move |c| too_long && c == ' ')

@@ -104,7 +104,7 @@ pub fn route_all(boxes: &[Rect], labels: &[Rect], margin: i32, requests: &[Reque
     order.sort_by_key(|&index| {
         let (from, to) = (boxes[requests[index].from], boxes[requests[index].to]);
         (
-            from.y != to.y || from.x == to.x,
+            from.y != to.y || from.x == to.x || (requests[index].back_link && from.x < to.x),
             (from.x - to.x).abs() + (from.y - to.y).abs(),
             requests[index].back_link,
         )

@@ -63,7 +63,7 @@ fn nested() -> HeapPicture {
 
 fn leak() -> HeapPicture {
     let lost = Node { highlighted: true, ..summary(NodeKind::List, "lost, 1 or more", "next=NULL") };
-    heap("xs>0 ys=NULL", vec![Node { kind: NodeKind::Freed, ..cell("node", "") }, lost])
+    heap("xs>0 ys=NULL", vec![Node { kind: NodeKind::Freed, ..cell("freed", "") }, lost])
 }
 
 fn long_cycle(length: usize) -> HeapPicture {
@@ -201,8 +201,8 @@ fn text_draws_neighbours_and_numbers_the_rest() {
 or
   xs
   ↓
-┌ node ╌┐
-╎ freed ╎
+┌ freed ┐
+╎       ╎
 └╌╌╌╌╌╌╌┘
 ╔ ! node ═════════╗
 ║ next = NULL     ║
