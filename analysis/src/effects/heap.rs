@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Doubt, SiteId};
 use crate::db::Db;
 use crate::exec::{self, Effect, Entry, Mode, Notes, Region, Solver};
-use crate::ir::{Function, Name, Point, Symbol};
+use crate::ir::{Function, Name, Symbol};
 use crate::prepass;
 
 fn region(function: &Function, site: SiteId) -> Region {
@@ -36,11 +36,11 @@ struct Visit<'db> {
 fn tracked<'db>(db: &'db dyn Db, visit: Visit<'db>) -> Option<Notes> {
     let (entry, symbol) = (visit.entry(db), visit.function(db));
     let region = region(&exec::code(db, symbol)?.0, visit.site(db));
-    let states: Vec<_> = exec::replay(db, entry, symbol, &[Point { block: region.blocks.start, index: 0 }])
+    let states: Vec<_> = exec::replay(db, entry, symbol, &[exec::arrival(region.blocks.start)])
         .into_iter()
         .map(|(_, state)| state)
         .collect();
-    let mode = Mode { tracking: true, ..entry.mode };
+    let mode = Mode { tracking: true, patient: true, ..entry.mode };
     (!states.is_empty()).then(|| Solver::new(db, symbol, mode).track(symbol, mode, &region, states))
 }
 

@@ -58,14 +58,15 @@ impl Run<'_, '_> {
         path.state.held.truncate(own);
 
         let mode = Mode { read_only: self.mode.read_only || read_only, ..self.mode };
-        let mut opened: Vec<NodeId> = args.iter().filter_map(|arg| arg.node()).collect();
+        let unread = prepass::flow(self.solver.db, callee.symbol).map_or(&[][..], |flow| &flow.unread);
+let mut opened: Vec<NodeId> = args.iter().zip(unread).filter(|(_, unread)| !**unread).filter_map(|(arg, _)| arg.node()).collect();
         let (frame, outcome) = loop {
             let state = &path.state;
             let named =
                 |id: NodeId| state.held.iter().chain(&state.variables).any(|root| root.node() == Some(id));
             let global = |id: NodeId| state.node(id).any_header(|header| header.storage == Storage::Static);
-            let withhold =
-                |id: NodeId| recursive && !read_only && !opened.contains(&id) && named(id) && !global(id);
+            let passed = |id: NodeId| args.iter().any(|arg| arg.node() == Some(id));
+let withhold = |id: NodeId| !read_only && !opened.contains(&id) && (passed(id) || recursive && named(id)) && !global(id);
             let (mut entry, frame) = state.enter(args.clone(), &outline.footprint.globals, withhold);
             if read_only {
                 forget_caller(&mut entry);

@@ -9,7 +9,7 @@ use internment::Intern;
 use super::examine::Root;
 use super::summary;
 use crate::db::Db;
-use crate::heap::{Node, Precision, Storage, Value};
+use crate::heap::{Node, Storage, Value};
 use crate::ir::{
     self, Block, BlockId, Comparison, Function, Home, Instr, IntType, Layout, Local, LocalId, Name, Operand,
     Rvalue, Scalar, Symbol, SymbolData, Terminator,
@@ -134,7 +134,7 @@ pub(super) fn client(db: &dyn Db, symbol: Symbol) -> Option<&Client> {
 #[salsa::tracked(returns(copy))]
 fn destroys<'db>(db: &'db dyn Db, key: Key<'db>) -> bool {
     let (function, record) = (key.symbol(db), signature(db, key).0);
-    let Some(entry) = Root { function, library: true }.entry(db, Precision::Coarse) else { return true };
+    let Some(entry) = Root { function, library: true }.entry(db) else { return true };
     let mut state = entry.state.clone();
     let is_record = |value: &&Value| {
         value.node().is_some_and(|node| state.node(node).any_header(|header| header.class.layout == record))

@@ -48,13 +48,13 @@ pub(crate) fn examine(db: &dyn Db, root: Root) -> Option<&Examination> {
 
 /// Whether a coarse run from `root` suspects a fault at `spot`.
 pub(crate) fn suspects_alone(db: &dyn Db, root: Root, spot: crate::heap::Spot) -> bool {
-    root.run(db, Precision::Coarse)
+    root.run(db, root.first_mode())
         .is_some_and(|run| run.suspicions.iter().any(|suspicion| suspicion.spot == spot))
 }
 
 impl Root {
-    fn mode(self, precision: Precision) -> Mode {
-        Mode { precision, tracking: false, read_only: false, library: self.library }
+    fn first_mode(self) -> Mode {
+        Mode { precision: Precision::Coarse, patient: false, tracking: false, read_only: false, library: self.library }
     }
 
     fn with_machine<T>(
@@ -64,7 +64,7 @@ impl Root {
         action: impl FnOnce(&mut Machine) -> T,
     ) -> Option<T> {
         let (function, flow) = code(db, self.function)?;
-        let (point, mode) = (Point { block: BlockId(0), index: 0 }, self.mode(Precision::Coarse));
+        let (point, mode) = (Point { block: BlockId(0), index: 0 }, self.first_mode());
         Some(action(&mut Machine {
             db,
             function: &function,
@@ -78,17 +78,17 @@ impl Root {
         }))
     }
 
-    pub fn entry(self, db: &dyn Db, precision: Precision) -> Option<Arc<Entry>> {
+    pub fn entry(self, db: &dyn Db) -> Option<Arc<Entry>> {
         let mut state = self
             .with_machine(db, &mut Notes::default(), |machine| machine.start(globals_of(db, self.function)))?
             .state;
         state.canonicalise();
-        Some(Entry::new(self.function, state, self.mode(precision)))
+        Some(Entry::new(self.function, state, self.first_mode()))
     }
 
     /// The abstract run, and what it suspects.
-    fn run(self, db: &dyn Db, precision: Precision) -> Option<Examination> {
-        let entry = self.entry(db, precision)?;
+    fn run(self, db: &dyn Db, mode: Mode) -> Option<Examination> {
+        let entry = Entry::new(self.function, self.entry(db)?.state.clone(), mode);
         let outcome = summary::outcome(db, &entry);
         let mut notes = Notes { below: outcome.verdict, ..Notes::default() };
         self.with_machine(db, &mut notes, |machine| {
@@ -111,35 +111,29 @@ impl Root {
 
     /// With `snapshots`, each step of a witness keeps its heap.
     pub fn examine(self, db: &dyn Db, snapshots: bool) -> Option<Examination> {
-        let mut best = self.run(db, Precision::Coarse)?;
-        // Where it gave up, a path may still fault, or all paths may end.
-        let stuck = |trouble| matches!(trouble, Some(Trouble::Gap(gap)) if matches!(gap.obstacle, Obstacle::Budget | Obstacle::Imprecise(_) | Obstacle::Unsupported(_)));
+        let mut best = self.run(db, self.first_mode())?;
         if !best.standing.suspect && !best.standing.partial {
             return Some(best);
         }
-        let mut search = Search::new(
-            db,
-            self.function,
-            globals_of(db, self.function),
-            self.mode(Precision::Coarse),
-            snapshots,
-        );
-        let targets =
-            |best: &Examination| if best.standing.partial { Vec::new() } else { best.suspicions.clone() };
+        let mut search = Search::new(db, self.function, globals_of(db, self.function), self.first_mode(), snapshots);
         let undecided = |best: &Examination, search: &Search| {
-            best.standing.trouble.is_some()
-                && search.exhausted().is_none()
-                && !search.witnesses.iter().any(|witness| witness.suspicion.fault.blocks_proof())
+            best.standing.trouble.is_some() && search.exhausted().is_none() && !search.witnesses.iter().any(|witness| witness.suspicion.fault.blocks_proof())
         };
-        search.run(Budget::FirstSearch.steps(db, self.library), &targets(&best));
-        if undecided(&best, &search) && !best.standing.has_gap {
-            best = self
-                .run(db, Precision::Fine)
-                .filter(|fine| !fine.standing.has_gap && fine.suspicions.len() <= best.suspicions.len())
-                .unwrap_or(best);
+        search.run(Budget::FirstSearch.steps(db, self.library), best.targets());
+        for precision in [Precision::Coarse, Precision::Fine, Precision::Loose, Precision::Counting] {
+            let hopeful = match precision {
+                Precision::Coarse => !self.library && best.is_outgrown() && !best.is_doubted(),
+                Precision::Fine => best.is_doubted() && (!best.standing.has_gap || !self.library && best.is_outgrown()),
+                Precision::Loose => !self.library && best.is_outgrown(),
+                Precision::Counting => !self.library && !best.standing.has_gap,
+            };
+            if hopeful && undecided(&best, &search) {
+                let other = self.run(db, Mode { precision, patient: !self.library, ..self.first_mode() })?;
+                best = [other, best].into_iter().min_by_key(|run| (run.is_outgrown(), run.standing.trouble.is_some(), run.suspicions.len()))?;
+            }
         }
-        if undecided(&best, &search) && (best.standing.suspect || stuck(best.standing.trouble)) {
-            search.run(Budget::SecondSearch.steps(db, self.library), &targets(&best));
+        if undecided(&best, &search) && (best.standing.suspect || best.is_outgrown()) {
+            search.run(Budget::SecondSearch.steps(db, self.library), best.targets());
         }
         if let Some((assumed, reached)) = search.exhausted() {
             let trouble = search
@@ -156,5 +150,21 @@ impl Root {
         best.suspicions
             .retain(|&suspicion| !best.witnesses.iter().any(|witness| witness.confirms(suspicion)));
         Some(best)
+    }
+}
+
+impl Examination {
+    /// Whether the abstract run gave up for lack of steps or of a fitting predicate.
+    fn is_outgrown(&self) -> bool {
+        matches!(self.standing.trouble, Some(Trouble::Gap(gap)) if matches!(gap.obstacle, Obstacle::Budget | Obstacle::Imprecise(_)))
+    }
+
+    fn is_doubted(&self) -> bool {
+        self.suspicions.iter().any(|suspicion| suspicion.fault.blocks_proof())
+    }
+
+    /// What a search may stop at. A run that gave up does not know all that can go wrong.
+    fn targets(&self) -> &[Suspicion] {
+        if self.standing.partial { &[] } else { &self.suspicions }
     }
 }

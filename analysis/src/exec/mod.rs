@@ -17,7 +17,7 @@ use std::sync::Arc;
 pub(crate) use client::{clients_of, is_client};
 pub(crate) use examine::{Examination, Root, examine, suspects_alone};
 pub(crate) use fault::*;
-pub(crate) use fixpoint::Region;
+pub(crate) use fixpoint::{Region, arrival};
 pub(crate) use machine::{Effect, Mode, Notes, literal};
 use path::{Event, Path, Source};
 pub(crate) use recursion::{Solver, replay, walked_edges};
@@ -32,7 +32,9 @@ use crate::prepass::{self, Flow};
 #[derive(Clone, Copy)]
 enum Budget {
     /// One function in one context, with its callees.
-    Abstract,
+    FirstRun,
+    /// The same, once a short search has found nothing.
+    SecondRun,
     FirstSearch,
     SecondSearch,
 }
@@ -41,8 +43,9 @@ impl Budget {
     /// A program has one entry point, a library one for each function.
     fn steps(self, db: &dyn Db, library: bool) -> u64 {
         let steps: u64 = match (self, library) {
-            (Self::Abstract, false) => 3_000_000,
-            (Self::Abstract, true) => 60_000,
+            (Self::FirstRun, false) => 60_000,
+(Self::SecondRun, false) => 600_000,
+            (Self::FirstRun | Self::SecondRun, true) => 60_000,
             (Self::FirstSearch, false) => 40_000,
             (Self::FirstSearch, true) => 2_000,
             (Self::SecondSearch, false) => 1_000_000,

@@ -51,9 +51,9 @@ pub(crate) struct Solver<'db> {
 
 #[salsa::tracked(returns(deref))]
 pub(crate) fn walked_edges(db: &dyn Db) -> Vec<Edge> {
-    let mut edges =
+    let mut edges: Vec<Edge> =
         prepass::walked_fields(db).iter().map(|&(layout, field, _)| Class::of(layout).edge(field)).collect();
-    prepass::sort(&mut edges);
+    edges.dedup();
     edges
 }
 
@@ -64,7 +64,7 @@ impl<'db> Solver<'db> {
             component: prepass::outline(db, function).component,
             walked: walked_edges(db),
             watch: None,
-            budget: Budget::Abstract.steps(db, mode.library),
+            budget: if mode.patient { Budget::SecondRun } else { Budget::FirstRun }.steps(db, mode.library),
             spent: 0,
             rows: Vec::new(),
             round: 0,
@@ -80,7 +80,9 @@ impl<'db> Solver<'db> {
         if self.spent > self.budget { Err(Halt::GiveUp(Obstacle::Budget)) } else { Ok(()) }
     }
 
-    pub(super) fn observe(&mut self, function: Symbol, point: Point, paths: &[Path]) {
+    pub(super) fn is_watching(&self) -> bool { self.watch.is_some() }
+
+pub(super) fn observe(&mut self, function: Symbol, point: Point, paths: &[Path]) {
         if let Some(watch) =
             self.watch.as_mut().filter(|watch| watch.function == function && watch.points.contains(&point))
         {
@@ -262,7 +264,7 @@ impl<'db> Solver<'db> {
             }
             self.spent += entry.state.weight();
         }
-        let room = if entry.mode.precision == Precision::Fine { 4 } else { 1 };
+        let room = if entry.mode.precision >= Precision::Fine { 4 } else { 1 };
         let crowded = candidates.len() >= room;
         if let Some((_, at, mut joined)) = candidates
             .into_iter()

@@ -16,6 +16,8 @@ mod set;
 mod split;
 mod state;
 mod table;
+#[cfg(test)]
+mod tests;
 mod unfold;
 mod value;
 

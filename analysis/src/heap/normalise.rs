@@ -14,12 +14,17 @@ use super::{Class, Imprecise, Kind, KindId, KindIds, Role, Roles, Slot, Spine, S
 /// How many differences between blocks, and between states, are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Precision {
+    /// As `Coarse`, but all sharing that no predicate describes goes into regions at once.
+    Loose,
     Coarse,
     /// Also constant tags, which fields are null, and what follows a block.
     Fine,
+    /// As `Coarse`, but short structures keep their height.
+    Counting,
 }
 
 const MOST_FINE_KINDS: usize = 40;
+const MOST_HEIGHT: usize = 10;
 const MOST_KINDS: usize = 120;
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,13 +46,16 @@ impl Summary {
         inner.start.sort_unstable();
         inner.start.dedup();
         let inner = inner.reach(|_, _| true);
-        let tags = (precision == Precision::Fine).then(|| self.tags_below());
+        let tags = (precision == Precision::Fine).then(|| self.below(|kind| 1 << (kind.tag() % 61)));
+let tags = tags.or_else(|| (precision == Precision::Counting).then(|| self.heights()));
+let marked = self.grammar.iter().any(|kind| !kind.header.marks.is_empty());
+let ages = marked.then(|| self.below(|kind| kind.header.marks.ages().into()));
         let members = self.start.iter().map(|&id| (false, id)).chain(inner.iter().map(|&id| (true, id)));
         let mut members: Vec<(Likeness, KindId)> =
-            members.map(|(inner, id)| (self.likeness(id, inner, tags.as_deref()), id)).collect();
+            members.map(|(inner, id)| (self.likeness(id, inner, precision, [&tags, &ages].map(|each| each.as_ref().map_or(0, |each| each[id as usize]))), id)).collect();
         members.sort_unstable();
         let groups: Vec<_> = members.chunk_by(|left, right| left.0 == right.0).collect();
-        if precision == Precision::Fine && groups.len() > MOST_FINE_KINDS {
+        if precision >= Precision::Fine && groups.len() > MOST_FINE_KINDS {
             return self.normalise(Precision::Coarse);
         } else if groups.len() > MOST_KINDS {
             return Err(Imprecise("a structure has too many kinds of node"));
@@ -65,7 +73,7 @@ impl Summary {
             });
             let mut kind = members.next().expect("groups are not empty");
             members.try_for_each(|other| kind.absorb(&other))?;
-            kind.tidy();
+            kind.tidy(precision);
             kinds.push(kind);
         }
         self.start = (0..).zip(&groups).filter(|(_, group)| !group[0].0.inner).map(|(id, _)| id).collect();
@@ -120,10 +128,10 @@ impl Summary {
         }
     }
 
-    fn likeness(&self, id: KindId, inner: bool, tags_below: Option<&[u64]>) -> Likeness {
+    fn likeness(&self, id: KindId, inner: bool, precision: Precision, below: [u64; 2]) -> Likeness {
         let kind = self.kind(id);
         let mut details = FxHasher::default();
-        (kind.header.marks.ages(), kind.header.pristine).hash(&mut details);
+        (kind.header.marks.ages(), below, kind.header.pristine).hash(&mut details);
         if kind.header.class.layout.is_some() && kind.size.0 == kind.size.1 {
             kind.size.hash(&mut details);
         }
@@ -142,10 +150,10 @@ impl Summary {
         for field in kind.header.class.pointer_fields() {
             let roles = kind.slot_at(field).map_or(&[Role::Uninitialised][..], |slot| &slot.roles);
             let junk = |role: &Role| role.is_scalar() && !matches!(*role, Role::NULL | Role::Lazy(_));
-            (roles.iter().any(junk), tags_below.is_some() && roles == [Role::NULL]).hash(&mut details);
+            (roles.iter().any(junk), precision == Precision::Fine && roles == [Role::NULL]).hash(&mut details);
         }
-        if let Some(tags) = tags_below {
-            (kind.tag(), tags[id as usize]).hash(&mut details);
+        if precision == Precision::Fine {
+kind.tag().hash(&mut details);
         }
         let arrays = kind.slots.iter().filter(|slot| slot.stride != 0);
         Likeness {
@@ -158,9 +166,19 @@ impl Summary {
         }
     }
 
-    /// For each kind, a set of bits for the tags of the kinds that it reaches.
-    fn tags_below(&self) -> Vec<u64> {
-        let mut tags: Vec<u64> = self.grammar.iter().map(|kind| 1 << (kind.tag() % 61)).collect();
+    /// For each kind, the longest path down from it, up to a limit.
+fn heights(&self) -> Vec<u64> {
+    let mut heights = vec![0; self.grammar.len()];
+    for _ in 0..MOST_HEIGHT {
+        let height = |kind: &Kind| kind.roles().filter_map(Role::child).map(|child| heights[child as usize] + 1).max().unwrap_or(0);
+        heights = self.grammar.iter().map(height).collect();
+    }
+    heights
+}
+
+/// For each kind, the union of the bits of the kinds that it reaches.
+    fn below(&self, bits: impl Fn(&Kind) -> u64) -> Vec<u64> {
+        let mut tags: Vec<u64> = self.grammar.iter().map(bits).collect();
         loop {
             let before = tags.clone();
             for (id, kind) in self.grammar.iter().enumerate().rev() {
@@ -222,14 +240,16 @@ impl Kind {
     }
 
     /// Puts the roles in their one form, and joins like neighbours.
-    fn tidy(&mut self) {
+    fn tidy(&mut self, precision: Precision) {
         let class = self.header.class;
         for slot in &mut self.slots {
             if slot.roles.len() > 1 {
                 slot.roles = tidied(&slot.roles, || class.pointer_fields().any(|field| field == slot.start));
             }
-            slot.signed &=
-                slot.roles.iter().any(|role| matches!(role, Role::Int { .. }) && *role != Role::NULL);
+            for role in slot.roles.iter_mut().filter(|_| precision != Precision::Fine) {
+ if let Role::Int { least, most } = role && least != most { (*least, *most) = hull((*least, *least), (*most, *most)); }
+}
+slot.signed &= slot.roles.iter().any(|role| matches!(role, Role::Int { .. }) && *role != Role::NULL);
         }
         self.slots.retain(|slot| slot.roles[..] != [Role::Uninitialised]);
         self.slots.dedup_by(|later, earlier| {

@@ -56,7 +56,7 @@ impl StateSet {
         let pressure = match self.states.len() {
             MOST_STATES.. => return Err(Imprecise("the heap has too many shapes at one point")),
             EXTREME_PRESSURE.. => Pressure::Extreme,
-            HIGH_PRESSURE.. => Pressure::High,
+            HIGH_PRESSURE.. if how.abstraction.precision < Precision::Fine => Pressure::High,
             _ => Pressure::Low,
         };
         if pressure > self.pressure {
@@ -85,7 +85,7 @@ impl StateSet {
         }
         let count =
             |differences: &Differences| differences.presence + differences.predicates + differences.integers;
-        let fine = how.abstraction.precision == Precision::Fine;
+        let fine = how.abstraction.precision >= Precision::Fine;
         let eager = how.thresholds.is_some() && !fine;
         let lossless = |differences: &Differences| {
             !differences.grew[1]
@@ -93,7 +93,7 @@ impl StateSet {
                 || eager && differences.presence == 0
         };
         let room = match self.pressure {
-            Pressure::Low if fine => 10,
+            _ if fine => 14,
             Pressure::Low => 6,
             _ => 2,
         };
@@ -119,6 +119,6 @@ impl State {
     pub fn weight(&self) -> u64 {
         let parts =
             self.nodes().map(|(_, node)| node.summary().map_or(1, |summary| 1 + summary.grammar.len()));
-        1 + parts.sum::<usize>() as u64 / 2
+        1 + (parts.sum::<usize>() / 2 + self.capacity().pow(2) / 16) as u64
     }
 }

@@ -79,7 +79,7 @@ pub(super) struct Evidence<'db> {
 impl<'db> Evidence<'db> {
     pub fn of(db: &'db dyn Db, function: Symbol) -> Self {
         let seen = |root: Root| Some((root, visits(db, root, function)?));
-        let mains = mains_of(db, function);
+        let (all_mains, mains) = (mains(db), mains_of(db, function));
         let programs: Vec<_> =
             mains.iter().filter_map(|&main| seen(Root { function: main, library: false })).collect();
         let file =
@@ -95,9 +95,7 @@ impl<'db> Evidence<'db> {
         let closed = mains.contains(&function)
             || complete
                 && (beside_main() || in_header() || private() && Self::callers_closed(db, function, &mains));
-        let clients = if closed {
-            Vec::new()
-        } else {
+        let clients = if closed || all_mains.iter().any(|&main| file(main) == file(function)) { Vec::new() } else {
             exec::clients_of(db, function).into_iter().filter_map(seen).collect()
         };
         Self { programs, clients, closed, function }
@@ -127,7 +125,7 @@ impl<'db> Evidence<'db> {
         } else if !trusted(&self.programs) {
             contexts.retain(|entry| !exec::outcome(db, entry).failed);
             contexts.extend(
-                Root { function: self.function, library: true }.entry(db, crate::heap::Precision::Coarse),
+                Root { function: self.function, library: true }.entry(db),
             );
         }
         (contexts, true)

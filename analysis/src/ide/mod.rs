@@ -21,6 +21,8 @@ mod scene;
 mod shape;
 mod sites;
 mod sketch;
+#[cfg(test)]
+mod tests;
 mod trace;
 mod words;
 mod workspace;

@@ -66,7 +66,9 @@ impl Machine<'_> {
             (_, Scalar::Float { .. }) => {
                 return if cell.value.is_address() { cell.value } else { Value::Data };
             }
-            (Value::Data, Scalar::Int(_)) => self.arbitrary(path, scalar, None, Source::Untracked),
+            // An uninitialised integer may really be anything.
+(Value::Uninitialised, Scalar::Int(_)) if remember && self.exact.is_some() => self.arbitrary(path, scalar, None, Source::Environment),
+(Value::Data, Scalar::Int(_)) => self.arbitrary(path, scalar, None, Source::Untracked),
             (Value::Lazy(Provider::Library), Scalar::Int(_)) => self.arbitrary(
                 path,
                 scalar,

@@ -34,6 +34,8 @@ pub(crate) struct Mode {
     pub read_only: bool,
     /// Some of the heap or the integers come from an assumed caller.
     pub library: bool,
+    /// It has the larger budget.
+    pub patient: bool,
 }
 
 /// What a run has come across.

@@ -3,7 +3,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::forest::{Arrow, Seat};
-use super::plan::{Fate, Obstacle, Plan, can_weaken};
+use super::plan::{Fate, Obstacle, Plan, can_weaken, is_popular};
 use crate::heap::{
     Block, Edge, Facts, Kind, KindId, KindIds, Lin, Link, Node, NodeId, Pointer, Port, Provider, Role, Roles,
     Slot, Spine, Summary, Value,
@@ -168,7 +168,8 @@ impl<'a> Description<'a> {
                 }
             }
             kind.spine = match (kind.spine, place) {
-                (unchanged, _) if !on_spine => unchanged,
+                (Spine::Off, Spine::End { .. }) if first => place,
+(unchanged, _) if !on_spine => unchanged,
                 (_, Spine::Off) => Spine::Off,
                 (Spine::End { .. }, Spine::End { .. }) => place,
                 (_, Spine::Via { main, .. } | Spine::End { main }) => {
@@ -238,7 +239,11 @@ impl<'a> Description<'a> {
         if let Some(link) = self.relative(position) {
             return Ok(smallvec![self.linked(link, arrow)]);
         }
-        let value = self.outside(arrow.from, to).ok_or(shared)?;
+        // A link to a like node may have to own it later, which an argument never can.
+if matches!(arrow.seat, Seat::Cell(_)) && plan.forest.is_between_like_nodes(arrow) && plan.cluster[to.node.index()] != Some(self.root) && !is_popular(plan.forest, to.node) && can_weaken(plan.forest, arrow) && arrow.from == self.root {
+ return Err(Obstacle::Apart(arrow.from, Fate::Concrete, None));
+}
+let value = self.outside(arrow.from, to).ok_or(shared)?;
         if value.node() == Some(self.root) && value != Value::to(self.root) && arrow.from != self.root {
             return Err(shared);
         }
@@ -265,7 +270,14 @@ impl<'a> Description<'a> {
         if let Some(summary) = deep_in {
             links.retain(|link| link.edge().is_some_and(|edge| !summary.contains(edge)));
         }
-        links.into_iter().find(|&link| {
+        // The end of a ring leads to its start however long it is, not to the node before.
+let entry = forest.owner[arrow.from.index()]?;
+if entry.edge == arrow.edge {
+ let lasting = |link: &Link| link.edge().is_some_and(|edge| Some(edge) != arrow.edge);
+ let is_member = self.plan.cluster[arrow.to.node.index()] == Some(self.root) && arrow.to.node != self.root;
+ if !is_member || links.iter().any(lasting) { links.retain(|link| lasting(link)); }
+}
+links.into_iter().find(|&link| {
             self.inside(link, arrow.from).is_some()
                 || self.outside(arrow.from, arrow.to).is_some_and(|value| self.claim(link, value))
         })

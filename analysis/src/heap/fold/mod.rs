@@ -29,7 +29,9 @@ pub(crate) struct Abstraction<'a> {
     pub walked: &'a [Edge],
 }
 
-const MOST_NODES: usize = 160;
+const MOST_NODES: usize = 64;
+/// So many nodes may be kept apart by sharing through one field.
+const MOST_SHARED: usize = 3;
 
 enum Attempt {
     Folded(State),
@@ -43,6 +45,7 @@ impl State {
         self.facts.formulas.clear();
         self.simplify_ports();
         self.forget_pristine();
+self.uncover_single_blocks();
         for id in self.nodes().map(|(id, _)| id).collect::<Vec<_>>() {
             self.drop_empty_runs(id);
         }
@@ -94,11 +97,11 @@ impl State {
                             && !forest.named[target.index()]
                             && !forest.is_above(target, arrow.from)
                             && state.get(target).is_some()
-                            && arrow.to.port == Port::Root
+                            && (arrow.to.port == Port::Root || !forest.is_above(arrow.from, target))
                     };
                     sharing.extend(forest.arrows.iter().filter(apart));
-                    sharing.retain(|arrow| can_weaken(&forest, *arrow) && !forest.owns(*arrow));
-                    let allowed = if pressure == Pressure::Extreme { 0 } else { 3 };
+                    sharing.retain(|arrow| can_weaken(&forest, *arrow) && !forest.owns(*arrow) && forest.owner[arrow.to.node.index()].is_some());
+                    let allowed = if pressure == Pressure::Extreme || abstraction.precision == Precision::Loose { 0 } else { MOST_SHARED };
                     if let Some(crowd) = commonest(&sharing, allowed) {
                         return weaken(&crowd);
                     }
@@ -117,6 +120,10 @@ impl State {
                     if fates[id.index()] < fate && possible {
                         fates[id.index()] = fate;
                         sharing.extend(arrow);
+let alike = |other: &&Arrow| arrow.is_some_and(|arrow| arrow.edge == other.edge) && can_weaken(&forest, **other) && !forest.owns(**other);
+let mut crowd: Vec<Arrow> = sharing.iter().filter(alike).copied().collect();
+crowd.dedup();
+if crowd.len() > 2 * MOST_SHARED { return weaken(&crowd); }
                     } else if let Some(arrow) =
                         arrow.filter(|arrow| can_weaken(&forest, *arrow) && !forest.owns(*arrow))
                     {
@@ -204,7 +211,15 @@ impl State {
         }
     }
 
-    /// Turns assumed blocks that were only looked at back into what they were unfolded from.
+    /// Points at a summary's root instead of its end where the two are one block, so that it can be owned.
+fn uncover_single_blocks(&mut self) {
+    let single = |node: &Node| node.summary().is_some_and(|summary| summary.first_kinds().all(|kind| matches!(kind.spine, super::Spine::End { .. })));
+    for id in self.nodes().filter(|(_, node)| single(node)).map(|(id, _)| id).collect::<Vec<_>>() {
+        self.redirect(id, |pointer| Value::at(id, if pointer.port == Port::End { Port::Root } else { pointer.port }));
+    }
+}
+
+/// Turns assumed blocks that were only looked at back into what they were unfolded from.
     fn forget_pristine(&mut self) {
         let untouched =
             |header: &super::Header| header.pristine && header.marks.is_empty() && header.regions == 0;

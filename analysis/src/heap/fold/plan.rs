@@ -71,7 +71,9 @@ pub(super) fn first_fates(forest: &Forest, pressure: Pressure) -> Vec<Fate> {
                     || !under_summary && in_runs(id) && !recurs;
                 let foldable = pressure > Pressure::Low
                     || recurs && !(named && block.header.storage == Storage::Assumed);
-                if !working && (folded == Fate::Member || foldable) { folded } else { Fate::Concrete }
+                // Whether a pointer into the caller's heap leads on or back shows only once its field is seen elsewhere.
+let unclear = |arrow: Arrow| matches!(forest.state.node(arrow.to.node), Node::Withheld { .. }) && block.header.class.linked && folded != Fate::Member && !arrow.edge.is_some_and(|edge| forest.forward.contains(&edge) || forest.backward.contains(&edge));
+if !working && !forest.arrows_from(id).any(unclear) && (folded == Fate::Member || foldable) { folded } else { Fate::Concrete }
             }
             _ => Fate::Concrete,
         };
@@ -80,7 +82,7 @@ pub(super) fn first_fates(forest: &Forest, pressure: Pressure) -> Vec<Fate> {
 }
 
 /// Whether many nodes point at this one through one field, as at a shared header.
-fn is_popular(forest: &Forest, id: NodeId) -> bool {
+pub(super) fn is_popular(forest: &Forest, id: NodeId) -> bool {
     let incoming =
         || forest.arrows.iter().filter(move |arrow| arrow.to.node == id && !forest.is_above(id, arrow.from));
     incoming().any(|arrow| {
@@ -165,7 +167,7 @@ impl<'a> Plan<'a> {
             return !is_popular(forest, target);
         }
         let among = |edges: &[_]| arrow.edge.is_some_and(|edge| edges.contains(&edge));
-        let entry = forest.owner[arrow.from.index()].filter(|_| !from_exit);
+        let entry = forest.owner[arrow.from.index()].filter(|_| !from_exit || forest.is_one_block(arrow.from));
         let up = entry.is_some_and(|entry| {
             entry.edge != arrow.edge
                 && forest.is_above(target, entry.from)
@@ -173,10 +175,7 @@ impl<'a> Plan<'a> {
         });
         let onward = match forest.state.node(target) {
             Node::Withheld { .. } => {
-                from_exit
-                    || !among(&forest.backward)
-                        && (among(&forest.forward)
-                            || forest.class(arrow.from).is_some_and(|class| class.linked))
+                from_exit || among(&forest.forward)
             }
             Node::Block(block) if !matches!(block.header.storage, Storage::Heap | Storage::Assumed) => false,
             _ => {
@@ -244,7 +243,7 @@ impl<'a> Plan<'a> {
 
     fn is_last_block(&self, pointer: Pointer) -> bool {
         self.forest.state.node(pointer.node).summary().is_none_or(|summary| {
-            summary.has_spine() && self.forest.same_block(Value::at(pointer.node, Port::End), pointer)
+            if summary.has_spine() { self.forest.same_block(Value::at(pointer.node, Port::End), pointer) } else { !summary.nullable }
         })
     }
 

@@ -277,8 +277,10 @@ impl Join<'_> {
             self.grow(true, false);
         }
         let covers = [left.covers(right), right.covers(left)];
-        let mut summary = Summary { bindings, ..if covers[0] || !covers[1] { left } else { right }.clone() };
-        if covers == [false; 2] {
+// Taking the wider side as it is would let its integers grow for ever.
+let replaces = !covers[0] && covers[1] && self.how.thresholds.is_none();
+        let mut summary = Summary { bindings, ..if replaces { right } else { left }.clone() };
+        if !covers[0] && !replaces {
             summary.unite(right, self.how.precision).ok()?;
         }
         let unchanged = (summary.nullable, &summary.start, &summary.grammar)

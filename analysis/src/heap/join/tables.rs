@@ -55,7 +55,9 @@ impl Join<'_> {
             changed |= summary.bindings.iter().any(|(link, _)| summaries[0].binding(*link).is_none());
         }
         self.grow(changed, true);
-        self.differences.predicates += 1;
+        // Runs that only one side tells apart are worth a state of their own, while there is room.
+self.differences.presence += u32::from(left.len() == 1 && right.len() > 1 && changed);
+self.differences.predicates += 1;
         let node = self.out.add(Node::Summary(merged));
         for (side, run) in members {
             self.matched[side][run.node.index()].is_none().then_some(())?;
