@@ -3,7 +3,6 @@
 //! The layers, each using only those before it: `source`, `syntax`, `ir`, `prepass`, `heap`,
 //! `exec`, `effects`, `ide`. This crate exists for the `heapshape` binary; the command line, its
 //! JSON and the language server are the stable interfaces.
-#![allow(dead_code)]
 
 mod db;
 mod effects;

@@ -15,9 +15,9 @@ fn region(function: &Function, site: SiteId) -> Region {
             let looped = &function.loops[index];
             Region { blocks: looped.head..looped.exit, turns: vec![looped.step], step: Some(looped.step) }
         }
-        SiteId::Calls(index) => {
-            let run = &function.call_runs[index];
-            Region { blocks: run.starts[0]..run.end, turns: run.starts[1..].to_vec(), step: None }
+        SiteId::Calls { count, .. } => {
+            let borders = site.borders(function);
+            Region { blocks: borders[0]..borders[count], turns: borders[1..count].to_vec(), step: None }
         }
     }
 }

@@ -19,7 +19,12 @@ use crate::ir::{Function, Name};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum SiteId {
     Loop(usize),
-    Calls(usize),
+    /// `count` calls of a run, from its `first`.
+    Calls {
+        run: usize,
+        first: usize,
+        count: usize,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -56,6 +61,15 @@ pub(crate) enum Doubt {
     StepNeeds(Name),
     /// This field of an assumed heap is followed, and may lead back into the structure.
     MayLeadBack(Name),
+}
+
+impl SiteId {
+    /// The block at which each call starts, and the end of the last.
+    fn borders(self, function: &Function) -> Vec<crate::ir::BlockId> {
+        let Self::Calls { run, first, count } = self else { return Vec::new() };
+        let run = &function.call_runs[run];
+        run.starts.iter().chain([&run.end]).skip(first).take(count + 1).copied().collect()
+    }
 }
 
 /// `contexts` must cover every call of the function.

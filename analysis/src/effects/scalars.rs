@@ -4,7 +4,7 @@ use super::{Clash, Doubt, Judgement, Plan, SiteId};
 use crate::db::Db;
 use crate::heap::{Spot, Touch};
 use crate::ir::{
-    BinaryOp, BlockId, CallRun, Function, Instr, LocalId, Loop, Operand, Point, Rvalue, Scalar, Terminator,
+    BinaryOp, BlockId, Function, Instr, LocalId, Loop, Operand, Point, Rvalue, Scalar, Terminator,
 };
 use crate::prepass::{self, Flow};
 
@@ -12,7 +12,7 @@ pub(super) fn check(db: &dyn Db, function: &Function, site: SiteId) -> Result<Pl
     let flow = prepass::flow(db, function.symbol).expect("it was lowered");
     match site {
         SiteId::Loop(index) => check_loop(function, flow, &function.loops[index]),
-        SiteId::Calls(index) => check_calls(function, &function.call_runs[index]).map(|()| Plan::default()),
+        SiteId::Calls { .. } => check_calls(function, &site.borders(function)).map(|()| Plan::default()),
     }
 }
 
@@ -191,10 +191,9 @@ fn reduction(whole: Part, body: Part, total: LocalId) -> Option<BinaryOp> {
     if let ([op], true) = (&ops[..], writes == ends) { Some(*op) } else { None }
 }
 
-fn check_calls(function: &Function, run: &CallRun) -> Result<(), Judgement> {
-    let ends = run.starts[1..].iter().chain([&run.end]);
+fn check_calls(function: &Function, borders: &[BlockId]) -> Result<(), Judgement> {
     let statements: Vec<Part> =
-        run.starts.iter().zip(ends).map(|(&first, &end)| Part { function, first, end }).collect();
+        borders.windows(2).map(|pair| Part { function, first: pair[0], end: pair[1] }).collect();
     let mut clashes = Vec::new();
     for (at, writer) in statements.iter().enumerate() {
         for (local, written) in

@@ -8,7 +8,7 @@ use super::machine::{Callee, Mode};
 use super::summary::{Entry, Outcome};
 use super::{Halt, Path, Source};
 use crate::db::Db;
-use crate::heap::{Abstraction, Frame, Node, NodeId, Pressure, State, Storage, Value};
+use crate::heap::{Abstraction, Frame, Node, NodeId, Precision, Pressure, State, Storage, Value};
 use crate::ir::{Function, LocalId, Operand, Scalar};
 use crate::prepass::{self, Outline};
 
@@ -44,12 +44,22 @@ impl Run<'_, '_> {
     ) -> Result<(), Halt> {
         let outline = prepass::outline(self.solver.db, callee.symbol);
         let recursive = outline.component.is_some() && outline.component == self.solver.component;
-        let args = self.machine().arguments(&mut path, callee, args)?;
+        let mut args = self.machine().arguments(&mut path, callee, args)?;
+        let arithmetic = !args.iter().any(|arg| arg.is_address())
+            && !matches!(callee.result, Some(Scalar::Pointer { .. }))
+            && outline.footprint.globals.is_empty();
+        if (recursive || arithmetic) && self.mode.precision < Precision::Fine {
+            args.iter_mut().for_each(|arg| *arg = path.state.blurred(*arg));
+        }
         let read_only =
             outline.component.is_some() && !self.mode.tracking && only_reads(self.solver.db, callee, outline);
         // In a recursion the callee's parameters take over from dead variables; else each level would add a cutpoint.
         let own = path.state.held.len();
-        path.state.held.extend(args.iter().filter(|_| recursive && !read_only));
+        // They also do where the callee gives a structure back, which is most likely the same one.
+        let gives_back = matches!(callee.result, Some(Scalar::Pointer { .. }))
+            && outline.footprint.writes
+            && self.mode.precision < Precision::Fine;
+        path.state.held.extend(args.iter().filter(|_| recursive && !read_only || gives_back));
         path.state.forget(live.zeroes());
         path.state.held.truncate(own);
         path.state.held.extend(&args);
@@ -59,14 +69,37 @@ impl Run<'_, '_> {
 
         let mode = Mode { read_only: self.mode.read_only || read_only, ..self.mode };
         let unread = prepass::flow(self.solver.db, callee.symbol).map_or(&[][..], |flow| &flow.unread);
-let mut opened: Vec<NodeId> = args.iter().zip(unread).filter(|(_, unread)| !**unread).filter_map(|(arg, _)| arg.node()).collect();
+        let mut opened: Vec<NodeId> = args
+            .iter()
+            .zip(unread)
+            .filter(|(_, unread)| !**unread)
+            .filter_map(|(arg, _)| arg.node())
+            .collect();
         let (frame, outcome) = loop {
             let state = &path.state;
             let named =
                 |id: NodeId| state.held.iter().chain(&state.variables).any(|root| root.node() == Some(id));
             let global = |id: NodeId| state.node(id).any_header(|header| header.storage == Storage::Static);
             let passed = |id: NodeId| args.iter().any(|arg| arg.node() == Some(id));
-let withhold = |id: NodeId| !read_only && !opened.contains(&id) && (passed(id) || recursive && named(id)) && !global(id);
+            let globals = state
+                .globals
+                .iter()
+                .filter(|(symbol, _)| outline.footprint.globals.contains(symbol))
+                .map(|(_, address)| *address);
+            let roots = opened.iter().map(|&id| Value::to(id)).chain(args.iter().copied()).chain(globals);
+            let unseen = outline
+                .footprint
+                .followed
+                .as_ref()
+                .filter(|_| !recursive)
+                .map(|followed| state.out_of_footprint(roots, followed));
+            let unseen = |id: NodeId| unseen.as_ref().is_some_and(|unseen| unseen[id.index()]);
+            let withhold = |id: NodeId| {
+                !read_only
+                    && !opened.contains(&id)
+                    && (passed(id) || unseen(id) || recursive && named(id))
+                    && !global(id)
+            };
             let (mut entry, frame) = state.enter(args.clone(), &outline.footprint.globals, withhold);
             if read_only {
                 forget_caller(&mut entry);
@@ -76,7 +109,15 @@ let withhold = |id: NodeId| !read_only && !opened.contains(&id) && (passed(id) |
                 .fold(Abstraction { precision: mode.precision, walked: self.solver.walked }, Pressure::Low)?;
             let outcome =
                 self.solver.outcome(Entry::new(callee.symbol, entry, mode), recursive, self.notes)?;
-            let Some(needed) = outcome.needs.map(|cutpoint| frame.node(cutpoint)) else {
+            // If the callee lets go of a node that it was not shown, a leak would be its own doing.
+            let dropped = || {
+                outcome
+                    .exits
+                    .iter()
+                    .flat_map(|exit| frame.dropped(exit))
+                    .find(|&id| unseen(id) && !named(id) && !opened.contains(&id))
+            };
+            let Some(needed) = outcome.needs.map(|cutpoint| frame.node(cutpoint)).or_else(dropped) else {
                 break (frame, outcome);
             };
             if matches!(state.node(needed), Node::Withheld { .. }) || opened.contains(&needed) {

@@ -54,7 +54,13 @@ pub(crate) fn suspects_alone(db: &dyn Db, root: Root, spot: crate::heap::Spot) -
 
 impl Root {
     fn first_mode(self) -> Mode {
-        Mode { precision: Precision::Coarse, patient: false, tracking: false, read_only: false, library: self.library }
+        Mode {
+            precision: Precision::Coarse,
+            patient: false,
+            tracking: false,
+            read_only: false,
+            library: self.library,
+        }
     }
 
     fn with_machine<T>(
@@ -115,21 +121,28 @@ impl Root {
         if !best.standing.suspect && !best.standing.partial {
             return Some(best);
         }
-        let mut search = Search::new(db, self.function, globals_of(db, self.function), self.first_mode(), snapshots);
+        let mut search =
+            Search::new(db, self.function, globals_of(db, self.function), self.first_mode(), snapshots);
         let undecided = |best: &Examination, search: &Search| {
-            best.standing.trouble.is_some() && search.exhausted().is_none() && !search.witnesses.iter().any(|witness| witness.suspicion.fault.blocks_proof())
+            best.standing.trouble.is_some()
+                && search.exhausted().is_none()
+                && !search.witnesses.iter().any(|witness| witness.suspicion.fault.blocks_proof())
         };
         search.run(Budget::FirstSearch.steps(db, self.library), best.targets());
         for precision in [Precision::Coarse, Precision::Fine, Precision::Loose, Precision::Counting] {
             let hopeful = match precision {
                 Precision::Coarse => !self.library && best.is_outgrown() && !best.is_doubted(),
-                Precision::Fine => best.is_doubted() && (!best.standing.has_gap || !self.library && best.is_outgrown()),
+                Precision::Fine => {
+                    best.is_doubted() && (!best.standing.has_gap || !self.library && best.is_outgrown())
+                }
                 Precision::Loose => !self.library && best.is_outgrown(),
                 Precision::Counting => !self.library && !best.standing.has_gap,
             };
             if hopeful && undecided(&best, &search) {
                 let other = self.run(db, Mode { precision, patient: !self.library, ..self.first_mode() })?;
-                best = [other, best].into_iter().min_by_key(|run| (run.is_outgrown(), run.standing.trouble.is_some(), run.suspicions.len()))?;
+                best = [other, best].into_iter().min_by_key(|run| {
+                    (run.is_outgrown(), run.standing.trouble.is_some(), run.suspicions.len())
+                })?;
             }
         }
         if undecided(&best, &search) && (best.standing.suspect || best.is_outgrown()) {

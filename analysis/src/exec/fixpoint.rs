@@ -40,7 +40,9 @@ pub(super) struct Run<'a, 'db> {
 type Agenda = BTreeMap<(BlockId, Reverse<BlockId>), Vec<State>>;
 
 /// A point that stands for getting to a block other than by a jump back.
-pub(crate) fn arrival(block: BlockId) -> Point { Point { block, index: u32::MAX } }
+pub(crate) fn arrival(block: BlockId) -> Point {
+    Point { block, index: u32::MAX }
+}
 
 impl Run<'_, '_> {
     pub fn machine(&mut self) -> Machine<'_> {
@@ -61,8 +63,14 @@ impl Run<'_, '_> {
 
     /// Runs from the start of a block, and gives the states after each `return`.
     pub fn from(&mut self, start: BlockId, states: Vec<State>) -> Result<Vec<State>, Halt> {
-        if self.solver.is_watching() { self.solver.observe(self.function.symbol, arrival(start), &states.iter().cloned().map(Path::from).collect::<Vec<_>>()); }
-let mut agenda = Agenda::from([((start, Reverse(start)), states)]);
+        if self.solver.is_watching() {
+            self.solver.observe(
+                self.function.symbol,
+                arrival(start),
+                &states.iter().cloned().map(Path::from).collect::<Vec<_>>(),
+            );
+        }
+        let mut agenda = Agenda::from([((start, Reverse(start)), states)]);
         let mut invariants: BTreeMap<BlockId, StateSet> = BTreeMap::new();
         let mut exits = Vec::new();
         while let Some(((_, Reverse(block)), mut states)) = agenda.pop_first() {
@@ -188,8 +196,10 @@ let mut agenda = Agenda::from([((start, Reverse(start)), states)]);
     fn jump(&mut self, mut path: Path, next: BlockId, agenda: &mut Agenda) {
         let from = self.point.block;
         self.machine().cross(&mut path, next);
-        if from < next { self.solver.observe(self.function.symbol, arrival(next), std::slice::from_ref(&path)); }
-if let Some(region) = self.region {
+        if from < next {
+            self.solver.observe(self.function.symbol, arrival(next), std::slice::from_ref(&path));
+        }
+        if let Some(region) = self.region {
             if !region.blocks.contains(&next) {
                 return;
             }

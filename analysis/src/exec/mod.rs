@@ -44,8 +44,8 @@ impl Budget {
     fn steps(self, db: &dyn Db, library: bool) -> u64 {
         let steps: u64 = match (self, library) {
             (Self::FirstRun, false) => 60_000,
-(Self::SecondRun, false) => 600_000,
-            (Self::FirstRun | Self::SecondRun, true) => 60_000,
+            (Self::SecondRun, false) => 600_000,
+            (Self::FirstRun | Self::SecondRun, true) => 30_000,
             (Self::FirstSearch, false) => 40_000,
             (Self::FirstSearch, true) => 2_000,
             (Self::SecondSearch, false) => 1_000_000,

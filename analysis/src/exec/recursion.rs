@@ -16,6 +16,7 @@ const MOST_ROWS: usize = 200;
 
 struct Row {
     entry: Arc<Entry>,
+    outline: u64,
     exits: StateSet,
     needs: Option<usize>,
     notes: Notes,
@@ -80,9 +81,11 @@ impl<'db> Solver<'db> {
         if self.spent > self.budget { Err(Halt::GiveUp(Obstacle::Budget)) } else { Ok(()) }
     }
 
-    pub(super) fn is_watching(&self) -> bool { self.watch.is_some() }
+    pub(super) fn is_watching(&self) -> bool {
+        self.watch.is_some()
+    }
 
-pub(super) fn observe(&mut self, function: Symbol, point: Point, paths: &[Path]) {
+    pub(super) fn observe(&mut self, function: Symbol, point: Point, paths: &[Path]) {
         if let Some(watch) =
             self.watch.as_mut().filter(|watch| watch.function == function && watch.points.contains(&point))
         {
@@ -248,21 +251,17 @@ pub(super) fn observe(&mut self, function: Symbol, point: Point, paths: &[Path])
     /// The row that covers an entry, widened or added if need be. The first row stays exact.
     fn row_for(&mut self, entry: Arc<Entry>) -> Result<usize, Halt> {
         let how = Joining { precision: entry.mode.precision, thresholds: Some(&[]) };
-        let mut candidates = Vec::new();
-        for (at, row) in self
-            .rows
-            .iter()
-            .enumerate()
-            .filter(|(_, row)| (row.entry.function, row.entry.mode) == (entry.function, entry.mode))
-        {
-            self.spent += 1;
+        let (mut candidates, outline) = (Vec::new(), entry.state.outline());
+        for (at, row) in self.rows.iter().enumerate().filter(|(_, row)| {
+            (row.outline, row.entry.function, row.entry.mode) == (outline, entry.function, entry.mode)
+        }) {
+            self.spent += entry.state.weight();
             match row.entry.state.join(&entry.state, how).filter(|(_, differences)| differences.presence == 0)
             {
                 Some((_, differences)) if !differences.grew[0] => return Ok(at),
                 Some((joined, differences)) if at > 0 => candidates.push((differences.flags, at, joined)),
-                _ => continue,
+                _ => {}
             }
-            self.spent += entry.state.weight();
         }
         let room = if entry.mode.precision >= Precision::Fine { 4 } else { 1 };
         let crowded = candidates.len() >= room;
@@ -302,6 +301,7 @@ pub(crate) fn replay(
 impl Row {
     fn new(entry: Arc<Entry>) -> Self {
         Self {
+            outline: entry.state.outline(),
             entry,
             exits: StateSet::default(),
             needs: None,

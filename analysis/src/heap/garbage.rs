@@ -75,6 +75,15 @@ impl State {
         reached
     }
 
+    /// Whether nothing that a block leads to was allocated or freed here.
+    pub fn holds_only_assumed(&self, block: NodeId) -> bool {
+        let mut held = Vec::new();
+        self.node(block).each_value(|value| held.push(value));
+        let reached = self.may_reach(held, |_| true);
+        let own = |header: &Header| !matches!(header.storage, Storage::Assumed | Storage::Element);
+        !self.nodes().any(|(id, node)| reached[id.index()] && node.any_header(own))
+    }
+
     pub fn has_garbage(&self) -> bool {
         let sure = self.surely_reached();
         self.nodes().any(|(id, _)| !sure[id.index()])

@@ -233,10 +233,6 @@ impl Summary {
         })
     }
 
-    pub(super) fn spine_contains(&self, edge: Edge) -> bool {
-        self.spine_kinds().iter().any(|&id| self.kind(id).spine_edge() == Some(edge))
-    }
-
     /// The links that may lead out of it.
     pub(super) fn open_links(&self) -> SmallVec<[Link; 4]> {
         let holds = |kind: &Kind, link: Link| kind.roles().any(|role| role.link() == Some(link));

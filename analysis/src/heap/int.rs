@@ -135,10 +135,6 @@ impl Facts {
         Lin::bare(self.count())
     }
 
-    pub fn number(&mut self, value: i128) -> Lin {
-        self.fresh(Range::new(value, value))
-    }
-
     pub fn range(&self, term: Lin) -> Range {
         let add = i128::from(term.add);
         if term.unknown == 0 {

@@ -1,8 +1,10 @@
 //! Calls see only the heap that they can reach. What the caller holds of that part, the cutpoints,
 //! goes along as extra roots, and tells on return where the caller's pointers now lead.
 
-use super::{Lin, Node, NodeId, Pointer, Port, Range, State, Value};
+use super::{INFINITE, Lin, Node, NodeId, Pointer, Port, Range, State, Value};
 use crate::ir::{Comparison, Symbol};
+
+const SMALL: i128 = 1 << 10;
 
 /// What stays with the caller.
 pub(crate) struct Frame {
@@ -98,6 +100,49 @@ impl State {
         (entry, Frame { rest, cutpoints, shared })
     }
 
+    /// The nodes that code which loads pointers only at these offsets has no way to look into. It is a
+    /// guess, as offsets count from a record that may be embedded; a callee that needs more asks again.
+    pub fn out_of_footprint(&self, roots: impl Iterator<Item = Value>, followed: &[i64]) -> Vec<bool> {
+        let mut out = vec![true; self.capacity()];
+        let mut pending: Vec<Pointer> = roots.filter_map(Value::pointer).collect();
+        while let Some(pointer) = pending.pop() {
+            if !std::mem::take(&mut out[pointer.node.index()]) {
+                continue;
+            }
+            match self.node(pointer.node) {
+                Node::Block(block)
+                    if block.tables.is_empty()
+                        && pointer.offset == Lin::ZERO
+                        && block.header.class.layout.is_some()
+                        && block.header.storage != super::Storage::Static =>
+                {
+                    let cells = block.cells.iter().filter(|cell| followed.contains(&cell.start));
+                    pending.extend(cells.filter_map(|cell| cell.value.pointer()));
+                }
+                node => node.each_value(|value| pending.extend(value.pointer())),
+            }
+        }
+        out
+    }
+
+    /// For a large integer that nothing in the heap is tied to: any number of the same sign. Calls that
+    /// differ only in such numbers then share a summary.
+    pub fn blurred(&mut self, value: Value) -> Value {
+        let Value::Int(term) = value else { return value };
+        let range = self.facts.range(term);
+        let mut tied = false;
+        self.nodes().for_each(|(_, node)| {
+            node.each_value(|held| {
+                tied |= term.unknown != 0 && held.term().is_some_and(|held| held.unknown == term.unknown)
+            })
+        });
+        if tied || range.within(Range::new(-SMALL, SMALL)) {
+            return value;
+        }
+        let least = if range.least < 0 { -INFINITE } else { range.least.min(1) };
+        Value::Int(self.facts.fresh(Range::new(least, INFINITE)))
+    }
+
     pub fn may_be_null(&self, id: NodeId) -> bool {
         match self.node(id) {
             Node::Block(block) => block.header.untested,
@@ -113,6 +158,14 @@ impl Frame {
     /// The caller's node behind a cutpoint.
     pub fn node(&self, cutpoint: usize) -> NodeId {
         self.cutpoints[cutpoint].node
+    }
+
+    /// The withheld nodes that nothing in an exit's heap points at.
+    pub fn dropped<'a>(&'a self, exit: &'a State) -> impl Iterator<Item = NodeId> {
+        let cutpoints = self.cutpoints.iter().zip(&exit.held).filter(|(cut, _)| cut.withheld);
+        cutpoints
+            .filter(|(_, address)| address.node().is_some_and(|node| !exit.is_held_by_heap(node)))
+            .map(|(cut, _)| cut.node)
     }
 
     /// The caller's state after an exit whose only variable is the result, and that result.

@@ -47,12 +47,23 @@ impl Summary {
         inner.start.dedup();
         let inner = inner.reach(|_, _| true);
         let tags = (precision == Precision::Fine).then(|| self.below(|kind| 1 << (kind.tag() % 61)));
-let tags = tags.or_else(|| (precision == Precision::Counting).then(|| self.heights()));
-let marked = self.grammar.iter().any(|kind| !kind.header.marks.is_empty());
-let ages = marked.then(|| self.below(|kind| kind.header.marks.ages().into()));
+        let tags = tags.or_else(|| (precision == Precision::Counting).then(|| self.heights()));
+        let marked = self.grammar.iter().any(|kind| !kind.header.marks.is_empty());
+        let ages = marked.then(|| self.below(|kind| kind.header.marks.ages().into()));
         let members = self.start.iter().map(|&id| (false, id)).chain(inner.iter().map(|&id| (true, id)));
-        let mut members: Vec<(Likeness, KindId)> =
-            members.map(|(inner, id)| (self.likeness(id, inner, precision, [&tags, &ages].map(|each| each.as_ref().map_or(0, |each| each[id as usize]))), id)).collect();
+        let mut members: Vec<(Likeness, KindId)> = members
+            .map(|(inner, id)| {
+                (
+                    self.likeness(
+                        id,
+                        inner,
+                        precision,
+                        [&tags, &ages].map(|each| each.as_ref().map_or(0, |each| each[id as usize])),
+                    ),
+                    id,
+                )
+            })
+            .collect();
         members.sort_unstable();
         let groups: Vec<_> = members.chunk_by(|left, right| left.0 == right.0).collect();
         if precision >= Precision::Fine && groups.len() > MOST_FINE_KINDS {
@@ -150,10 +161,11 @@ let ages = marked.then(|| self.below(|kind| kind.header.marks.ages().into()));
         for field in kind.header.class.pointer_fields() {
             let roles = kind.slot_at(field).map_or(&[Role::Uninitialised][..], |slot| &slot.roles);
             let junk = |role: &Role| role.is_scalar() && !matches!(*role, Role::NULL | Role::Lazy(_));
-            (roles.iter().any(junk), precision == Precision::Fine && roles == [Role::NULL]).hash(&mut details);
+            (roles.iter().any(junk), precision == Precision::Fine && roles == [Role::NULL])
+                .hash(&mut details);
         }
         if precision == Precision::Fine {
-kind.tag().hash(&mut details);
+            kind.tag().hash(&mut details);
         }
         let arrays = kind.slots.iter().filter(|slot| slot.stride != 0);
         Likeness {
@@ -167,16 +179,22 @@ kind.tag().hash(&mut details);
     }
 
     /// For each kind, the longest path down from it, up to a limit.
-fn heights(&self) -> Vec<u64> {
-    let mut heights = vec![0; self.grammar.len()];
-    for _ in 0..MOST_HEIGHT {
-        let height = |kind: &Kind| kind.roles().filter_map(Role::child).map(|child| heights[child as usize] + 1).max().unwrap_or(0);
-        heights = self.grammar.iter().map(height).collect();
+    fn heights(&self) -> Vec<u64> {
+        let mut heights = vec![0; self.grammar.len()];
+        for _ in 0..MOST_HEIGHT {
+            let height = |kind: &Kind| {
+                kind.roles()
+                    .filter_map(Role::child)
+                    .map(|child| heights[child as usize] + 1)
+                    .max()
+                    .unwrap_or(0)
+            };
+            heights = self.grammar.iter().map(height).collect();
+        }
+        heights
     }
-    heights
-}
 
-/// For each kind, the union of the bits of the kinds that it reaches.
+    /// For each kind, the union of the bits of the kinds that it reaches.
     fn below(&self, bits: impl Fn(&Kind) -> u64) -> Vec<u64> {
         let mut tags: Vec<u64> = self.grammar.iter().map(bits).collect();
         loop {
@@ -247,9 +265,14 @@ impl Kind {
                 slot.roles = tidied(&slot.roles, || class.pointer_fields().any(|field| field == slot.start));
             }
             for role in slot.roles.iter_mut().filter(|_| precision != Precision::Fine) {
- if let Role::Int { least, most } = role && least != most { (*least, *most) = hull((*least, *least), (*most, *most)); }
-}
-slot.signed &= slot.roles.iter().any(|role| matches!(role, Role::Int { .. }) && *role != Role::NULL);
+                if let Role::Int { least, most } = role
+                    && least != most
+                {
+                    (*least, *most) = hull((*least, *least), (*most, *most));
+                }
+            }
+            slot.signed &=
+                slot.roles.iter().any(|role| matches!(role, Role::Int { .. }) && *role != Role::NULL);
         }
         self.slots.retain(|slot| slot.roles[..] != [Role::Uninitialised]);
         self.slots.dedup_by(|later, earlier| {

@@ -17,11 +17,18 @@ pub(crate) struct Merging<'a> {
 
 #[derive(Clone)]
 pub(crate) struct StateSet {
-    /// Each with whether it is new since `take_new`.
-    states: Vec<(State, bool)>,
+    states: Vec<Member>,
     pressure: Pressure,
     /// The work done, in steps.
     pub cost: u64,
+}
+
+#[derive(Clone)]
+struct Member {
+    state: State,
+    outline: u64,
+    /// Added since `take_new`.
+    new: bool,
 }
 
 impl Default for StateSet {
@@ -32,15 +39,18 @@ impl Default for StateSet {
 
 impl StateSet {
     pub fn iter(&self) -> impl Iterator<Item = &State> {
-        self.states.iter().map(|(state, _)| state)
+        self.states.iter().map(|member| &member.state)
     }
 
     pub fn into_states(self) -> Vec<State> {
-        self.states.into_iter().map(|(state, _)| state).collect()
+        self.states.into_iter().map(|member| member.state).collect()
     }
 
     pub fn take_new(&mut self) -> Vec<State> {
-        self.states.iter_mut().filter_map(|(state, new)| std::mem::take(new).then(|| state.clone())).collect()
+        self.states
+            .iter_mut()
+            .filter_map(|member| std::mem::take(&mut member.new).then(|| member.state.clone()))
+            .collect()
     }
 
     /// Adds a state without garbage; false if the set covered it already.
@@ -61,7 +71,7 @@ impl StateSet {
         };
         if pressure > self.pressure {
             self.pressure = pressure;
-            for (state, _) in std::mem::take(&mut self.states) {
+            for Member { state, .. } in std::mem::take(&mut self.states) {
                 self.insert(state, how)?;
             }
         }
@@ -69,19 +79,20 @@ impl StateSet {
     }
 
     fn absorb(&mut self, state: State, how: Merging) -> bool {
-        self.cost += self.states.len() as u64 / 8;
-        if self.iter().any(|known| *known == state) {
+        let (outline, weight) = (state.outline(), state.weight());
+        if self.states.iter().any(|known| known.outline == outline && known.state == state) {
             return false;
         }
         let joining = Joining { precision: how.abstraction.precision, thresholds: how.thresholds };
         let mut joins = Vec::new();
-        for (at, (known, _)) in self.states.iter().enumerate().rev() {
-            match known.join(&state, joining) {
+        for (at, known) in self.states.iter().enumerate().rev().filter(|(_, known)| known.outline == outline)
+        {
+            self.cost += weight;
+            match known.state.join(&state, joining) {
                 Some((_, Differences { grew: [false, _], .. })) => return false,
                 Some((joined, differences)) => joins.push((at, joined, differences)),
-                None => continue,
+                None => {}
             }
-            self.cost += state.weight();
         }
         let count =
             |differences: &Differences| differences.presence + differences.predicates + differences.integers;
@@ -90,9 +101,12 @@ impl StateSet {
         let lossless = |differences: &Differences| {
             !differences.grew[1]
                 || count(differences) <= 1 && (differences.flags == 0 || !fine && how.thresholds.is_some())
-                || eager && differences.presence == 0
+                || !fine
+                    && differences.presence == 0
+                    && (eager || differences.flags == 0 || differences.predicates == 0)
         };
         let room = match self.pressure {
+            _ if how.abstraction.precision == Precision::Fine => 40,
             _ if fine => 14,
             Pressure::Low => 6,
             _ => 2,
@@ -104,7 +118,7 @@ impl StateSet {
         let best =
             joins.into_iter().filter(|join| crowded || lossless(&join.2)).min_by_key(|join| rank(&join.2));
         let Some((at, mut joined, _)) = best else {
-            self.states.push((state, true));
+            self.states.push(Member { state, outline, new: true });
             return true;
         };
         self.states.remove(at);

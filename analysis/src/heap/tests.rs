@@ -33,8 +33,15 @@ fn random_heap(random: &mut fastrand::Rng, style: u64) -> Concrete {
 
 fn exact(heap: &Concrete) -> State {
     let name = Name::from_ref("struct n");
-    let field = |at: u64| Field { name: Name::new(format!("f{at}")), offset: 8 * at, scalar: Scalar::Pointer { bytes: 8 }, pointee: Some(name), repeat: None };
-    let class = Class::of(LayoutData { name, size: 24, fields: (0..FIELDS as u64).map(field).collect() }.into());
+    let field = |at: u64| Field {
+        name: Name::new(format!("f{at}")),
+        offset: 8 * at,
+        scalar: Scalar::Pointer { bytes: 8 },
+        pointee: Some(name),
+        repeat: None,
+    };
+    let class =
+        Class::of(LayoutData { name, size: 24, fields: (0..FIELDS as u64).map(field).collect() }.into());
     let value = |target: &Option<usize>| target.map_or(Value::NULL, |node| Value::to(NodeId(node as u32)));
     let mut state = State { variables: heap.variables.iter().map(value).collect(), ..State::default() };
     for fields in &heap.nodes {
@@ -53,7 +60,12 @@ fn folded(heap: &Concrete, precision: Precision) -> Option<State> {
 
 /// `None` if the domain gave up on the way. `pending` pairs variables with the nodes that they must
 /// be, and `found` has the variable that holds each node already met.
-fn matches(state: State, heap: &Concrete, mut pending: Vec<(usize, Option<usize>)>, found: Vec<Option<usize>>) -> Option<bool> {
+fn matches(
+    state: State,
+    heap: &Concrete,
+    mut pending: Vec<(usize, Option<usize>)>,
+    found: Vec<Option<usize>>,
+) -> Option<bool> {
     let Some((variable, wanted)) = pending.pop() else {
         return Some(true);
     };
@@ -83,7 +95,12 @@ fn matches(state: State, heap: &Concrete, mut pending: Vec<(usize, Option<usize>
 }
 
 fn stands_for(state: &State, heap: &Concrete) -> Option<bool> {
-    matches(state.clone(), heap, (0..VARIABLES).zip(heap.variables.iter().copied()).collect(), vec![None; heap.nodes.len()])
+    matches(
+        state.clone(),
+        heap,
+        (0..VARIABLES).zip(heap.variables.iter().copied()).collect(),
+        vec![None; heap.nodes.len()],
+    )
 }
 
 #[test]
@@ -106,12 +123,19 @@ fn a_join_stands_for_the_heaps_of_both_sides() {
     for seed in 0..1800 {
         let mut random = fastrand::Rng::with_seed(seed);
         let heaps = [random_heap(&mut random, seed), random_heap(&mut random, seed)];
-        let [Some(left), Some(right)] = heaps.each_ref().map(|heap| folded(heap, Precision::Coarse)) else { continue };
+        let [Some(left), Some(right)] = heaps.each_ref().map(|heap| folded(heap, Precision::Coarse)) else {
+            continue;
+        };
         let how = Joining { precision: Precision::Coarse, thresholds: (seed % 2 == 0).then_some(&[]) };
         let Some((join, differences)) = left.join(&right, how) else { continue };
         joined += 1;
-        heaps.iter().for_each(|heap| assert_ne!(stands_for(&join, heap), Some(false), "seed {seed}: {heap:?}"));
-        assert!(differences.grew[0] || stands_for(&left, &heaps[1]) != Some(false), "seed {seed}: a false entailment");
+        heaps
+            .iter()
+            .for_each(|heap| assert_ne!(stands_for(&join, heap), Some(false), "seed {seed}: {heap:?}"));
+        assert!(
+            differences.grew[0] || stands_for(&left, &heaps[1]) != Some(false),
+            "seed {seed}: a false entailment"
+        );
     }
     assert!(joined > 200, "only {joined} pairs had a join");
 }

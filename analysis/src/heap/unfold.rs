@@ -16,6 +16,8 @@ enum Filling {
     Children { kinds: KindIds, offset: i32, nullable: bool },
 }
 
+type Fillings = SmallVec<[Filling; 1]>;
+
 impl State {
     /// The cases in which `variable` holds no pointer into a summary or a region.
     pub fn focus(self, variable: usize) -> Result<Vec<Self>, Imprecise> {
@@ -54,7 +56,7 @@ impl State {
     /// The cases in which a summary, taken to be present, has become a block with summaries below.
     pub(super) fn unfold(mut self, id: NodeId) -> Result<Vec<Self>, Imprecise> {
         let summary = self.summary(id).clone();
-        let mut cases: SmallVec<[(&Kind, Vec<SmallVec<[Filling; 1]>>, usize); 4]> = SmallVec::new();
+        let mut cases: SmallVec<[(&Kind, Vec<Fillings>, usize); 4]> = SmallVec::new();
         for kind in summary.first_kinds() {
             let fillings: Vec<_> = kind.slots.iter().map(|slot| fillings(&summary, slot)).collect();
             let count = fillings.iter().fold(1, |count: usize, ways| count.saturating_mul(ways.len()));
@@ -107,11 +109,11 @@ impl State {
     }
 }
 
-fn fillings(summary: &Summary, slot: &Slot) -> SmallVec<[Filling; 1]> {
+fn fillings(summary: &Summary, slot: &Slot) -> Fillings {
     if slot.stride != 0 {
         return smallvec![Filling::Plain(Role::Data)];
     }
-    let mut ways: SmallVec<[Filling; 1]> = SmallVec::new();
+    let mut ways: Fillings = SmallVec::new();
     let on_spine = |id: u16| summary.kind(id).spine != Spine::Off;
     for &role in &slot.roles {
         let Role::Child { kind, offset } = role else {

@@ -151,19 +151,27 @@ impl Class {
     }
 
     /// The pairs of fields that are the only two pointers to some record in their part of the type.
-pub(super) fn twins(self) -> impl Iterator<Item = [Edge; 2]> {
-    let fields = self.layout.map_or(&[][..], |layout| &layout.as_ref().fields);
-    let family = |field: &'static crate::ir::Field| (field.pointee, field.name.as_ref().rsplit_once('.').map(|(part, _)| part));
-    fields.iter().filter(|field| field.pointee.is_some() && field.repeat.is_none()).filter_map(move |first| {
-        let mut members = fields.iter().filter(|field| field.pointee == first.pointee && family(field) == family(first));
-        match [members.next()?, members.next()?] {
-            pair if pair[0].offset == first.offset && members.next().is_none() => Some(pair.map(|field| self.edge(field.offset as i64))),
-            _ => None,
-        }
-    })
-}
+    pub(super) fn twins(self) -> impl Iterator<Item = [Edge; 2]> {
+        let fields = self.layout.map_or(&[][..], |layout| &layout.as_ref().fields);
+        let family = |field: &'static crate::ir::Field| {
+            (field.pointee, field.name.as_ref().rsplit_once('.').map(|(part, _)| part))
+        };
+        fields.iter().filter(|field| field.pointee.is_some() && field.repeat.is_none()).filter_map(
+            move |first| {
+                let mut members = fields
+                    .iter()
+                    .filter(|field| field.pointee == first.pointee && family(field) == family(first));
+                match [members.next()?, members.next()?] {
+                    pair if pair[0].offset == first.offset && members.next().is_none() => {
+                        Some(pair.map(|field| self.edge(field.offset as i64)))
+                    }
+                    _ => None,
+                }
+            },
+        )
+    }
 
-pub fn field_name(self, offset: i64) -> Option<&'static str> {
+    pub fn field_name(self, offset: i64) -> Option<&'static str> {
         let layout = self.layout?.as_ref();
         let offset = u64::try_from(offset).ok()?;
         let pointer = layout.fields_at(offset).find(|field| matches!(field.scalar, Scalar::Pointer { .. }));

@@ -10,14 +10,14 @@ use crate::effects::SiteId;
 use crate::ir::{self, FunctionPlaces};
 use crate::source;
 
-/// From a site's start to the end of a loop's header, or of the last call.
+/// From a site's start to the end of a loop's header, or of its first call.
 fn extent(places: &FunctionPlaces, id: SiteId) -> (u32, u32) {
     match id {
         SiteId::Loop(at) => {
             (places.loops[at].keyword.start, places.loops[at].body.start.max(places.loops[at].keyword.end))
         }
-        SiteId::Calls(at) => {
-            (places.call_runs[at][0].span.start, places.call_runs[at].last().map_or(0, |last| last.span.end))
+        SiteId::Calls { run, first, .. } => {
+            (places.call_runs[run][first].span.start, places.call_runs[run][first].span.end)
         }
     }
 }
@@ -41,13 +41,16 @@ pub(super) fn actions(db: &dyn Db, path: &Path, start: u32, end: u32) -> Vec<Act
         for (id, span) in sites::starts(db, definition.symbol).into_iter().rev() {
             let (first, last) = extent(&places, id);
             let on_header = first <= end && start <= last && (start < last || start == end || first == last);
-            let Some((site, Some(plan))) = on_header.then(|| sites::site(db, definition.symbol, id, span))
+            let Some((site, Some((id, plan)))) =
+                on_header.then(|| sites::site(db, definition.symbol, id, span))
             else {
                 continue;
             };
             let (what, rewrite) = match id {
                 SiteId::Loop(at) => ("loop", rewrite_loop(&text, &function, &places, at, &plan)),
-                SiteId::Calls(at) => ("calls", rewrite_calls(&text, &function, &places, at)),
+                SiteId::Calls { run, first, count } => {
+                    ("calls", rewrite_calls(&text, &function, &places, run, first..first + count))
+                }
             };
             let assumption = site.assumed.then_some("rests on an assumed entry heap");
             let title = |title: String, caveats: Vec<&str>| {

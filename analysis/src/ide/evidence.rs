@@ -95,7 +95,9 @@ impl<'db> Evidence<'db> {
         let closed = mains.contains(&function)
             || complete
                 && (beside_main() || in_header() || private() && Self::callers_closed(db, function, &mains));
-        let clients = if closed || all_mains.iter().any(|&main| file(main) == file(function)) { Vec::new() } else {
+        let clients = if closed || all_mains.iter().any(|&main| file(main) == file(function)) {
+            Vec::new()
+        } else {
             exec::clients_of(db, function).into_iter().filter_map(seen).collect()
         };
         Self { programs, clients, closed, function }
@@ -124,9 +126,7 @@ impl<'db> Evidence<'db> {
             contexts.extend(entries(&self.clients));
         } else if !trusted(&self.programs) {
             contexts.retain(|entry| !exec::outcome(db, entry).failed);
-            contexts.extend(
-                Root { function: self.function, library: true }.entry(db),
-            );
+            contexts.extend(Root { function: self.function, library: true }.entry(db));
         }
         (contexts, true)
     }

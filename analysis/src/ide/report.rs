@@ -66,7 +66,9 @@ pub(super) fn examine_file(db: &dyn Db, path: &Path) -> (Vec<FunctionReport>, Ve
     }
     let key =
         |sourced: &Sourced| (sourced.finding.span.start, sourced.finding.code, !sourced.finding.definite);
-    file.found.sort_by_key(|sourced| (key(sourced), sourced.finding.trace.len()));
+    file.found.sort_by_key(|sourced| {
+        (key(sourced), sourced.witness.is_none_or(|(root, _)| root.library), sourced.finding.trace.len())
+    });
     file.found.dedup_by_key(|sourced| (sourced.finding.span.start, sourced.finding.code));
     file.found.retain(|sourced| !marks::ignored(&text, sourced.finding.span.start, sourced.finding.code));
     let functions = definitions
@@ -108,7 +110,12 @@ impl File<'_> {
         // What a private function gets is decided by its callers, which are examined too.
         let private = exec::code(db, function).is_some_and(|(code, _)| !code.exported)
             && !prepass::callers(db, function).is_empty();
-        self.gather(Root { function, library: true }, !private);
+        // A program that was followed to its end has shown all that its own functions get.
+        let followed =
+            |(root, _): &(Root, _)| exec::examine(db, *root).is_some_and(|run| !run.standing.has_gap);
+        if !private || evidence.programs.is_empty() || !evidence.programs.iter().all(followed) {
+            self.gather(Root { function, library: true }, !private);
+        }
         let proves = |runs: &[(Root, &super::evidence::Visits)]| {
             joined(runs).filter(|standing| {
                 standing.trouble.is_none() && runs.iter().all(|(_, visits)| visits.complete)

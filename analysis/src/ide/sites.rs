@@ -17,23 +17,55 @@ use crate::source::Span;
 pub(super) fn starts(db: &dyn Db, function: Symbol) -> Vec<(SiteId, Span)> {
     let Some(places) = ir::function_places(db, function) else { return Vec::new() };
     let loops = places.loops.iter().enumerate().map(|(at, place)| (SiteId::Loop(at), place.keyword.clone()));
-    let calls = places.call_runs.iter().enumerate().map(|(at, run)| (SiteId::Calls(at), run[0].span.clone()));
+    let calls = places.call_runs.iter().enumerate().flat_map(|(run, calls)| {
+        let firsts = calls[..calls.len() - 1].iter().enumerate();
+        firsts.map(move |(first, call)| (SiteId::Calls { run, first, count: 2 }, call.span.clone()))
+    });
     let mut starts: Vec<_> = loops.chain(calls).collect();
     starts.sort_by_key(|(_, span)| span.start);
     starts
 }
 
+/// Every loop; and of each run of calls its start, and any later calls that are parallel.
 pub(super) fn sites(db: &dyn Db, path: &Path) -> Vec<Site> {
-    let functions = ir::definitions(db, path).into_iter().map(|definition| definition.symbol);
-    functions
-        .flat_map(|function| {
-            starts(db, function).into_iter().map(move |(id, span)| site(db, function, id, span).0)
-        })
-        .collect()
+    let mut sites = Vec::new();
+    for function in ir::definitions(db, path).into_iter().map(|definition| definition.symbol) {
+        let mut covered = Vec::new();
+        for (id, span) in starts(db, function) {
+            let call = if let SiteId::Calls { run, first, .. } = id { Some((run, first)) } else { None };
+            if call.is_some_and(|call| covered.contains(&call)) {
+                continue;
+            }
+            let (site, proved) = site(db, function, id, span);
+            if let Some((SiteId::Calls { run, first, count }, _)) = proved {
+                covered.extend((first..first + count).map(|call| (run, call)));
+            }
+            sites.extend((proved.is_some() || call.is_none_or(|(_, first)| first == 0)).then_some(site));
+        }
+    }
+    sites
 }
 
-/// A site, with the plan for its rewrite if it is parallel.
-pub(super) fn site(db: &dyn Db, symbol: Symbol, id: SiteId, span: Span) -> (Site, Option<Plan>) {
+/// A site, with what is proved parallel and the plan for its rewrite. Of calls, that is as many as can be.
+pub(super) fn site(db: &dyn Db, symbol: Symbol, id: SiteId, span: Span) -> (Site, Option<(SiteId, Plan)>) {
+    let (site, plan) = exact_site(db, symbol, id, span);
+    let mut best = (site, plan.map(|plan| (id, plan)));
+    while let Some((SiteId::Calls { run, first, count }, _)) = best.1 {
+        if ir::function_places(db, symbol).is_none_or(|places| first + count == places.call_runs[run].len()) {
+            break;
+        }
+        let longer = SiteId::Calls { run, first, count: count + 1 };
+        let (site, Some(plan)) = exact_site(db, symbol, longer, best.0.span.clone()) else {
+            best.0.explanation =
+                format!("{}; that holds for the first {count} calls only", best.0.explanation);
+            break;
+        };
+        best = (site, Some((longer, plan)));
+    }
+    best
+}
+
+fn exact_site(db: &dyn Db, symbol: Symbol, id: SiteId, span: Span) -> (Site, Option<Plan>) {
     let (kind, parts) = if matches!(id, SiteId::Loop(_)) {
         (SiteKind::Loop, "iterations")
     } else {

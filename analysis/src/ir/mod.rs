@@ -13,8 +13,6 @@ mod tests;
 
 pub(crate) use code::*;
 pub(crate) use layout::*;
-#[allow(unused_imports)]
 pub(crate) use linkage::{project_functions, project_globals};
 pub(crate) use places::*;
-#[allow(unused_imports)]
 pub(crate) use queries::*;

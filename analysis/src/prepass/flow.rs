@@ -10,8 +10,8 @@ use crate::ir::{BlockId, Function, Home, Instr, LocalId, Operand, Point, Termina
 pub(crate) struct Flow {
     pub blocks: Vec<BlockFlow>,
     pub walks: Vec<Walk>,
-/// The parameters that are only stored, returned or compared, so that what they point at is not needed.
-pub unread: Vec<bool>,
+    /// The parameters that are only stored, returned or compared, so that what they point at is not needed.
+    pub unread: Vec<bool>,
 }
 
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -41,7 +41,8 @@ impl Flow {
         );
         let blocks =
             function.blocks.iter().map(|_| BlockFlow { live: memory.clone(), ..BlockFlow::default() });
-        let mut flow = Self { blocks: blocks.collect(), walks: walks(function), unread: unread_parameters(function) };
+        let mut flow =
+            Self { blocks: blocks.collect(), walks: walks(function), unread: unread_parameters(function) };
         for (from, block) in (0..).map(BlockId).zip(&function.blocks) {
             for next in block.end.successors() {
                 let target = &mut flow.blocks[next.0 as usize];
@@ -92,12 +93,17 @@ impl Flow {
 }
 
 fn unread_parameters(function: &Function) -> Vec<bool> {
- let mut unread = vec![true; function.params as usize];
- for (_, instr) in function.instrs() {
-  let operands = match *instr { Instr::Store { to, .. } if function.scalar(to.base).is_some() => smallvec::smallvec![to.base], _ => instr.operands() };
-  operands.into_iter().filter_map(Operand::local).for_each(|local| unread.get_mut(local.0 as usize).into_iter().for_each(|unread| *unread = false));
- }
- unread
+    let mut unread = vec![true; function.params as usize];
+    for (_, instr) in function.instrs() {
+        let operands = match *instr {
+            Instr::Store { to, .. } if function.scalar(to.base).is_some() => smallvec::smallvec![to.base],
+            _ => instr.operands(),
+        };
+        operands.into_iter().filter_map(Operand::local).for_each(|local| {
+            unread.get_mut(local.0 as usize).into_iter().for_each(|unread| *unread = false)
+        });
+    }
+    unread
 }
 
 fn thresholds(function: &Function, blocks: std::ops::RangeInclusive<u32>) -> Vec<i128> {

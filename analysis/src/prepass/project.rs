@@ -48,10 +48,12 @@ pub(super) fn program(db: &dyn Db) -> Program {
     let mut program =
         Program { walked: all.iter().flat_map(|uses| &uses.walked).copied().collect(), ..Program::default() };
     // The most walked first.
-let mut counts: FxHashMap<(Layout, i64), usize> = FxHashMap::default();
-program.walked.iter().for_each(|&(record, field, _)| *counts.entry((record, field)).or_default() += 1);
-sort(&mut program.walked);
-program.walked.sort_by_key(|&(record, field, _)| (record.name, std::cmp::Reverse(counts[&(record, field)])));
+    let mut counts: FxHashMap<(Layout, i64), usize> = FxHashMap::default();
+    program.walked.iter().for_each(|&(record, field, _)| *counts.entry((record, field)).or_default() += 1);
+    sort(&mut program.walked);
+    program
+        .walked
+        .sort_by_key(|&(record, field, _)| (record.name, std::cmp::Reverse(counts[&(record, field)])));
     program.changed_globals.extend(all.iter().flat_map(|uses| &uses.changed_globals));
     let mut symbols: Vec<Symbol> =
         all.iter().flat_map(|uses| &uses.globals).chain(ir::project_globals(db)).copied().collect();

@@ -132,12 +132,9 @@ impl Machine<'_> {
                 self.fault(path, Fault::OutOfBounds, &[]);
                 return false;
             } else {
-                // A size that is not known at all places nothing.
-                let related = high.unknown == 0
-                    || low.unknown != 0
-                        && excess < path.state.facts.range(low).most - path.state.facts.range(high).least
-                    || low.unknown == high.unknown;
-                let placed = excess < PLACED && (related || high == start);
+                // A guard on a variable size is often a sum that the facts cannot hold, so it places nothing.
+                let placed =
+                    excess < PLACED && (high.unknown == 0 || high.unknown == low.unknown || high == start);
                 self.notes.assumed |= !placed;
                 self.fault(path, if placed { Fault::OutOfBounds } else { Fault::UnplacedIndex }, &[]);
             }

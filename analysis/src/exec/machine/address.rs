@@ -44,8 +44,15 @@ impl Machine<'_> {
     }
 
     pub(super) fn displaced(&self, path: &mut Path, base: Value, by: Lin) -> Value {
-        let mut sum =
-            |left: Lin| self.compute(path, Formula { op: BinaryOp::Add, left, right: by, ty: None });
+        // Two indices into one array are added as indices, so that the sum stays a multiple of the stride.
+        let mut sum = |left: Lin| {
+            let stride =
+                if left.scale.abs() == by.scale.abs() { i64::from(by.scale).abs().max(1) } else { 1 };
+            let [(left, rest), (right, more)] =
+                [left, by].map(|term| term.divided(stride).unwrap_or((term, 0)));
+            let index = self.compute(path, Formula { op: BinaryOp::Add, left, right, ty: None });
+            index.times(stride).unwrap_or(index).shifted(rest + more)
+        };
         match base {
             Value::Pointer(pointer) => Value::Pointer(Pointer {
                 offset: pointer.offset.plus(by).unwrap_or_else(|| sum(pointer.offset)),

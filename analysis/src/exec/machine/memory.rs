@@ -67,8 +67,10 @@ impl Machine<'_> {
                 return if cell.value.is_address() { cell.value } else { Value::Data };
             }
             // An uninitialised integer may really be anything.
-(Value::Uninitialised, Scalar::Int(_)) if remember && self.exact.is_some() => self.arbitrary(path, scalar, None, Source::Environment),
-(Value::Data, Scalar::Int(_)) => self.arbitrary(path, scalar, None, Source::Untracked),
+            (Value::Uninitialised, Scalar::Int(_)) if remember && self.exact.is_some() => {
+                self.arbitrary(path, scalar, None, Source::Environment)
+            }
+            (Value::Data, Scalar::Int(_)) => self.arbitrary(path, scalar, None, Source::Untracked),
             (Value::Lazy(Provider::Library), Scalar::Int(_)) => self.arbitrary(
                 path,
                 scalar,
@@ -174,6 +176,7 @@ impl Machine<'_> {
         block.tables.retain(|table| table.end <= start || end <= table.start);
         if !whole || cleared != (start, end) {
             // In an assumed block, what may be left of the old bytes is still the caller's.
+            let lazy = lazy || matches!(cells, [Cell { value: Value::Lazy(Provider::Caller), .. }]);
             let blurred =
                 if lazy && self.exact.is_none() { Value::Lazy(Provider::Caller) } else { Value::Data };
             block.write(Cell::new(cleared.0, cleared.1, blurred));
@@ -230,7 +233,15 @@ impl Machine<'_> {
                 block.tables.iter().any(|table| table.start < source.end && source.start < table.end);
             let mut cells: Vec<Cell> = block.slice(source.start, source.end).collect();
             let links = cells.iter().any(|cell| cell.value.is_address());
-            if in_table && !self.mode.tracking || links && !source.whole {
+            let bulk = in_table && !self.mode.tracking || links && !source.whole;
+            // An array that holds only the caller's pointers still does after they are moved about.
+            let callers = (bulk
+                || !source.whole
+                    && cells.iter().any(|cell| matches!(cell.value, Value::Lazy(Provider::Caller))))
+                && path.state.holds_only_assumed(source.node);
+            if callers {
+                cells.clear();
+            } else if bulk {
                 return Err(Halt::GiveUp(Obstacle::Imprecise("an array of pointers is copied in bulk")));
             }
             if let Some(text) =
@@ -252,7 +263,11 @@ impl Machine<'_> {
                     ..*cell
                 };
                 let mut moved: Vec<Cell> = cells.iter().zip(values).map(moved).collect();
-                if !source.whole || !target.whole || in_table {
+                if callers {
+                    target.whole = false;
+                    moved = vec![Cell::new(target.start, target.end, Value::Lazy(Provider::Caller))];
+                    self.log(&mut path, Event::Guessed);
+                } else if !source.whole || !target.whole || in_table {
                     target.whole &= source.whole;
                     moved = vec![Cell::new(target.start, target.end, Value::Data)];
                     if links {

@@ -146,9 +146,11 @@ fn is_sure(faulted: &Faulted, events: &[&Event]) -> bool {
 /// Whether a made-up client has lost a block by calling what is only meant to be called once: a
 /// function that sets a field of the object itself.
 fn sets_field_twice(faulted: &Faulted, events: &[&Event]) -> bool {
-    let by_client = faulted.path.history.newest_first().any(|(spot, _)| crate::exec::is_client(spot.function));
+    let by_client =
+        faulted.path.history.newest_first().any(|(spot, _)| crate::exec::is_client(spot.function));
     let object = faulted.path.state.variables.first().and_then(|object| object.node());
-    by_client && matches!(events.last(), Some(Event::Linked { node, value, .. }) if Some(*node) == object && value.node().is_some_and(|new| events.contains(&&Event::Allocated(new)) && faulted.path.state.node(new).block().is_some_and(|new| !new.header.class.linked)))
+    by_client
+        && matches!(events.last(), Some(Event::Linked { node, value, .. }) if Some(*node) == object && value.node().is_some_and(|new| events.contains(&&Event::Allocated(new)) && faulted.path.state.node(new).block().is_some_and(|new| !new.header.class.linked)))
 }
 
 /// Whether the path depends on a number that came from the caller.

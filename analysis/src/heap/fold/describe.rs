@@ -142,9 +142,8 @@ impl<'a> Description<'a> {
                             pending.extend(fresh);
                             slot.roles.push(Role::Child { kind, offset });
                         }
-                        (_, None) => slot.roles.push(role),
-                        // Unbound, so no heap has this block; junk is the safe side of that.
-                        (_, Some((_, None))) => slot.roles.push(Role::Data),
+                        // No heap has a block with an unbound link, so it may come to mean anything.
+                        (_, None | Some((_, None))) => slot.roles.push(role),
                         (_, Some((link, Some(Value::Pointer(to))))) if !state.node(to.node).is_inert() => {
                             let mut arrows = self.plan.forest.arrows_from(id);
                             let arrow =
@@ -169,7 +168,7 @@ impl<'a> Description<'a> {
             }
             kind.spine = match (kind.spine, place) {
                 (Spine::Off, Spine::End { .. }) if first => place,
-(unchanged, _) if !on_spine => unchanged,
+                (unchanged, _) if !on_spine => unchanged,
                 (_, Spine::Off) => Spine::Off,
                 (Spine::End { .. }, Spine::End { .. }) => place,
                 (_, Spine::Via { main, .. } | Spine::End { main }) => {
@@ -240,10 +239,16 @@ impl<'a> Description<'a> {
             return Ok(smallvec![self.linked(link, arrow)]);
         }
         // A link to a like node may have to own it later, which an argument never can.
-if matches!(arrow.seat, Seat::Cell(_)) && plan.forest.is_between_like_nodes(arrow) && plan.cluster[to.node.index()] != Some(self.root) && !is_popular(plan.forest, to.node) && can_weaken(plan.forest, arrow) && arrow.from == self.root {
- return Err(Obstacle::Apart(arrow.from, Fate::Concrete, None));
-}
-let value = self.outside(arrow.from, to).ok_or(shared)?;
+        if matches!(arrow.seat, Seat::Cell(_))
+            && plan.forest.is_between_like_nodes(arrow)
+            && plan.cluster[to.node.index()] != Some(self.root)
+            && !is_popular(plan.forest, to.node)
+            && can_weaken(plan.forest, arrow)
+            && arrow.from == self.root
+        {
+            return Err(Obstacle::Apart(arrow.from, Fate::Concrete, None));
+        }
+        let value = self.outside(arrow.from, to).ok_or(shared)?;
         if value.node() == Some(self.root) && value != Value::to(self.root) && arrow.from != self.root {
             return Err(shared);
         }
@@ -261,7 +266,7 @@ let value = self.outside(arrow.from, to).ok_or(shared)?;
     }
 
     /// A link by which the target is found from the pointer's place in the tree.
-    fn relative(&mut self, Position { arrow, deep_in, .. }: Position) -> Option<Link> {
+    fn relative(&mut self, Position { arrow, edge, deep_in }: Position) -> Option<Link> {
         let forest = self.plan.forest;
         if deep_in.is_none() && forest.same_block(Value::to(arrow.from), arrow.to) {
             return Some(Link::Itself);
@@ -271,13 +276,16 @@ let value = self.outside(arrow.from, to).ok_or(shared)?;
             links.retain(|link| link.edge().is_some_and(|edge| !summary.contains(edge)));
         }
         // The end of a ring leads to its start however long it is, not to the node before.
-let entry = forest.owner[arrow.from.index()]?;
-if entry.edge == arrow.edge {
- let lasting = |link: &Link| link.edge().is_some_and(|edge| Some(edge) != arrow.edge);
- let is_member = self.plan.cluster[arrow.to.node.index()] == Some(self.root) && arrow.to.node != self.root;
- if !is_member || links.iter().any(lasting) { links.retain(|link| lasting(link)); }
-}
-links.into_iter().find(|&link| {
+        let entry = forest.owner[arrow.from.index()]?;
+        if entry.edge == Some(edge) {
+            let lasting = |link: &Link| link.edge().is_some_and(|other| other != edge);
+            let is_member =
+                self.plan.cluster[arrow.to.node.index()] == Some(self.root) && arrow.to.node != self.root;
+            if !is_member || links.iter().any(lasting) {
+                links.retain(|link| lasting(link));
+            }
+        }
+        links.into_iter().find(|&link| {
             self.inside(link, arrow.from).is_some()
                 || self.outside(arrow.from, arrow.to).is_some_and(|value| self.claim(link, value))
         })
@@ -315,7 +323,7 @@ fn displaced(target: Role, old: Role) -> Role {
         (Role::Weak { region, offset: base }, Role::Link { offset, .. }) => {
             Role::Weak { region, offset: base + offset }
         }
-        (Role::NULL, _) => Role::NULL,
+        (Role::NULL, _) | (Role::Lazy(_), Role::Link { offset: 0, .. }) => target,
         _ => Role::Data,
     }
 }

@@ -54,7 +54,7 @@ impl<'a> Forest<'a> {
         }
         state.nodes().for_each(|(id, node)| forest.survey(id, node));
         forest.orient_twins(walked);
-forest.backward.retain(|edge| !forest.forward.contains(edge));
+        forest.backward.retain(|edge| !forest.forward.contains(edge));
         forest.choose_owners(walked);
         let mut order: Vec<NodeId> = state.nodes().map(|(id, _)| id).collect();
         order.sort_by_cached_key(|&id| forest.ancestors(id).count());
@@ -119,25 +119,36 @@ forest.backward.retain(|edge| !forest.forward.contains(edge));
     }
 
     /// Two fields that are each other's inverse could own either way. One choice for all states keeps
-/// them comparable: the field that is walked most, else the first.
-fn orient_twins(&mut self, walked: &[Edge]) {
-    let mut classes: SmallVec<[Class; 4]> = SmallVec::new();
-    for class in self.arrows.iter().filter_map(|arrow| self.class(arrow.from)) {
-        classes.extend((!classes.contains(&class)).then_some(class));
-    }
-    for mut twins in classes.into_iter().flat_map(Class::twins) {
-        let inverse = |there: &Arrow| there.from != there.to.node && self.arrows_from(there.to.node).any(|back| back.edge == Some(twins[1]) && back.to.node == there.from);
-        let linked = twins.iter().any(|twin| self.backward.contains(twin) && !self.forward.contains(twin))
-            || self.arrows.iter().any(|there| there.edge == Some(twins[0]) && inverse(there));
-        twins.sort_by_key(|twin| (!self.forward.contains(twin), walked.iter().position(|edge| edge == twin).unwrap_or(usize::MAX)));
-        if linked {
-            self.forward.push(twins[0]);
-            self.backward.push(twins[1]);
+    /// them comparable: the field that is walked most, else the first.
+    fn orient_twins(&mut self, walked: &[Edge]) {
+        let mut classes: SmallVec<[Class; 4]> = SmallVec::new();
+        for class in self.arrows.iter().filter_map(|arrow| self.class(arrow.from)) {
+            classes.extend((!classes.contains(&class)).then_some(class));
+        }
+        for mut twins in classes.into_iter().flat_map(Class::twins) {
+            let inverse = |there: &Arrow| {
+                there.from != there.to.node
+                    && self
+                        .arrows_from(there.to.node)
+                        .any(|back| back.edge == Some(twins[1]) && back.to.node == there.from)
+            };
+            let linked =
+                twins.iter().any(|twin| self.backward.contains(twin) && !self.forward.contains(twin))
+                    || self.arrows.iter().any(|there| there.edge == Some(twins[0]) && inverse(there));
+            twins.sort_by_key(|twin| {
+                (
+                    !self.forward.contains(twin),
+                    walked.iter().position(|edge| edge == twin).unwrap_or(usize::MAX),
+                )
+            });
+            if linked {
+                self.forward.push(twins[0]);
+                self.backward.push(twins[1]);
+            }
         }
     }
-}
 
-/// Takes the likeliest owners first; among equals, those met first from the longest-lived root.
+    /// Takes the likeliest owners first; among equals, those met first from the longest-lived root.
     fn choose_owners(&mut self, walked: &[Edge]) {
         let mut ranked: Vec<(u8, Arrow)> = Vec::new();
         let mut seen = vec![false; self.owner.len()];
@@ -146,8 +157,16 @@ fn orient_twins(&mut self, walked: &[Edge]) {
             self.explore(start, walked, &mut seen, &mut ranked);
         }
         // Of two like owners, the one that the node points back at is the real one; the other is stale.
-let answered = |arrow: &Arrow| self.arrows_from(arrow.to.node).any(|back| back.to.node == arrow.from && back.edge != arrow.edge);
-ranked.sort_by_cached_key(|(rank, arrow)| (if *rank == 1 && answered(arrow) && !self.backward.is_empty() { 0 } else { *rank }, !answered(arrow), *rank));
+        let answered = |arrow: &Arrow| {
+            self.arrows_from(arrow.to.node).any(|back| back.to.node == arrow.from && back.edge != arrow.edge)
+        };
+        ranked.sort_by_cached_key(|(rank, arrow)| {
+            (
+                if *rank == 1 && answered(arrow) && !self.backward.is_empty() { 0 } else { *rank },
+                !answered(arrow),
+                *rank,
+            )
+        });
         for (_, arrow) in ranked {
             let target = arrow.to.node;
             if self.owner[target.index()].is_none() && !self.is_above(target, arrow.from) {
@@ -264,14 +283,17 @@ ranked.sort_by_cached_key(|(rank, arrow)| (if *rank == 1 && answered(arrow) && !
     }
 
     /// Whether a summary's spine is just its first block.
-pub fn is_one_block(&self, id: NodeId) -> bool { self.state.summary(id).first_kinds().all(|kind| matches!(kind.spine, Spine::End { .. })) }
+    pub fn is_one_block(&self, id: NodeId) -> bool {
+        self.state.summary(id).first_kinds().all(|kind| matches!(kind.spine, Spine::End { .. }))
+    }
 
-/// Whether a place and a pointer are surely the same block.
+    /// Whether a place and a pointer are surely the same block.
     pub fn same_block(&self, place: Value, pointer: Pointer) -> bool {
         let Some(place) = place.pointer().filter(|place| place.node == pointer.node) else { return false };
-        
+
         place.port == pointer.port
-            || ![place.port, pointer.port].iter().any(|port| matches!(port, Port::Above(_))) && self.is_one_block(place.node)
+            || ![place.port, pointer.port].iter().any(|port| matches!(port, Port::Above(_)))
+                && self.is_one_block(place.node)
     }
 
     /// The links that lead to `target` from a block that hangs at `entry`, the plainest first.

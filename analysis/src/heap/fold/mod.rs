@@ -2,15 +2,14 @@
 
 mod describe;
 mod forest;
+mod lazy;
 mod plan;
 
 use describe::Description;
 use forest::{Arrow, Forest, Seat};
 use plan::{Obstacle, Plan, can_weaken, first_fates};
 
-use super::{
-    Edge, Imprecise, Kind, Lin, Link, Node, NodeId, Port, Precision, Provider, State, Summary, Value,
-};
+use super::{Edge, Imprecise, Kind, Link, Node, NodeId, Port, Precision, State, Summary, Value};
 
 /// How urgently the number of states must come down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,7 +44,7 @@ impl State {
         self.facts.formulas.clear();
         self.simplify_ports();
         self.forget_pristine();
-self.uncover_single_blocks();
+        self.uncover_single_blocks();
         for id in self.nodes().map(|(id, _)| id).collect::<Vec<_>>() {
             self.drop_empty_runs(id);
         }
@@ -100,8 +99,17 @@ self.uncover_single_blocks();
                             && (arrow.to.port == Port::Root || !forest.is_above(arrow.from, target))
                     };
                     sharing.extend(forest.arrows.iter().filter(apart));
-                    sharing.retain(|arrow| can_weaken(&forest, *arrow) && !forest.owns(*arrow) && forest.owner[arrow.to.node.index()].is_some());
-                    let allowed = if pressure == Pressure::Extreme || abstraction.precision == Precision::Loose { 0 } else { MOST_SHARED };
+                    sharing.retain(|arrow| {
+                        can_weaken(&forest, *arrow)
+                            && !forest.owns(*arrow)
+                            && forest.owner[arrow.to.node.index()].is_some()
+                    });
+                    let allowed =
+                        if pressure == Pressure::Extreme || abstraction.precision == Precision::Loose {
+                            0
+                        } else {
+                            MOST_SHARED
+                        };
                     if let Some(crowd) = commonest(&sharing, allowed) {
                         return weaken(&crowd);
                     }
@@ -120,10 +128,16 @@ self.uncover_single_blocks();
                     if fates[id.index()] < fate && possible {
                         fates[id.index()] = fate;
                         sharing.extend(arrow);
-let alike = |other: &&Arrow| arrow.is_some_and(|arrow| arrow.edge == other.edge) && can_weaken(&forest, **other) && !forest.owns(**other);
-let mut crowd: Vec<Arrow> = sharing.iter().filter(alike).copied().collect();
-crowd.dedup();
-if crowd.len() > 2 * MOST_SHARED { return weaken(&crowd); }
+                        let alike = |other: &&Arrow| {
+                            arrow.is_some_and(|arrow| arrow.edge == other.edge)
+                                && can_weaken(&forest, **other)
+                                && !forest.owns(**other)
+                        };
+                        let mut crowd: Vec<Arrow> = sharing.iter().filter(alike).copied().collect();
+                        crowd.dedup();
+                        if crowd.len() > 2 * MOST_SHARED {
+                            return weaken(&crowd);
+                        }
                     } else if let Some(arrow) =
                         arrow.filter(|arrow| can_weaken(&forest, *arrow) && !forest.owns(*arrow))
                     {
@@ -212,41 +226,16 @@ if crowd.len() > 2 * MOST_SHARED { return weaken(&crowd); }
     }
 
     /// Points at a summary's root instead of its end where the two are one block, so that it can be owned.
-fn uncover_single_blocks(&mut self) {
-    let single = |node: &Node| node.summary().is_some_and(|summary| summary.first_kinds().all(|kind| matches!(kind.spine, super::Spine::End { .. })));
-    for id in self.nodes().filter(|(_, node)| single(node)).map(|(id, _)| id).collect::<Vec<_>>() {
-        self.redirect(id, |pointer| Value::at(id, if pointer.port == Port::End { Port::Root } else { pointer.port }));
-    }
-}
-
-/// Turns assumed blocks that were only looked at back into what they were unfolded from.
-    fn forget_pristine(&mut self) {
-        let untouched =
-            |header: &super::Header| header.pristine && header.marks.is_empty() && header.regions == 0;
-        while self.nodes().any(|(_, node)| node.any_header(untouched)) {
-            let mut references = vec![0_u32; self.capacity()];
-            self.each_value(|value| value.node().into_iter().for_each(|id| references[id.index()] += 1));
-            let forgettable = |id: NodeId| {
-                let mut leaf = references[id.index()] == 1;
-                self.node(id).each_value(|value| leaf &= !value.is_address());
-                let node = self.node(id);
-                leaf && node.any_header(untouched) && !node.any_header(|header| !untouched(header))
-            };
-            let mut cells = Vec::new();
-            for (holder, block) in self.nodes().filter_map(|(id, node)| Some((id, node.block()?))) {
-                for (at, cell) in block.cells.iter().enumerate() {
-                    let target =
-                        cell.value.pointer().filter(|to| to.offset == Lin::ZERO && forgettable(to.node));
-                    cells.extend(target.map(|to| (holder, at, to.node)));
-                }
-            }
-            if cells.is_empty() {
-                return;
-            }
-            for (holder, at, target) in cells {
-                self.block_mut(holder).cells[at].value = Value::Lazy(Provider::Caller);
-                self.remove(target);
-            }
+    fn uncover_single_blocks(&mut self) {
+        let single = |node: &Node| {
+            node.summary().is_some_and(|summary| {
+                summary.first_kinds().all(|kind| matches!(kind.spine, super::Spine::End { .. }))
+            })
+        };
+        for id in self.nodes().filter(|(_, node)| single(node)).map(|(id, _)| id).collect::<Vec<_>>() {
+            self.redirect(id, |pointer| {
+                Value::at(id, if pointer.port == Port::End { Port::Root } else { pointer.port })
+            });
         }
     }
 

@@ -72,8 +72,19 @@ pub(super) fn first_fates(forest: &Forest, pressure: Pressure) -> Vec<Fate> {
                 let foldable = pressure > Pressure::Low
                     || recurs && !(named && block.header.storage == Storage::Assumed);
                 // Whether a pointer into the caller's heap leads on or back shows only once its field is seen elsewhere.
-let unclear = |arrow: Arrow| matches!(forest.state.node(arrow.to.node), Node::Withheld { .. }) && block.header.class.linked && folded != Fate::Member && !arrow.edge.is_some_and(|edge| forest.forward.contains(&edge) || forest.backward.contains(&edge));
-if !working && !forest.arrows_from(id).any(unclear) && (folded == Fate::Member || foldable) { folded } else { Fate::Concrete }
+                let unclear = |arrow: Arrow| {
+                    matches!(forest.state.node(arrow.to.node), Node::Withheld { .. })
+                        && block.header.class.linked
+                        && folded != Fate::Member
+                        && !arrow.edge.is_some_and(|edge| {
+                            forest.forward.contains(&edge) || forest.backward.contains(&edge)
+                        })
+                };
+                if !working && !forest.arrows_from(id).any(unclear) && (folded == Fate::Member || foldable) {
+                    folded
+                } else {
+                    Fate::Concrete
+                }
             }
             _ => Fate::Concrete,
         };
@@ -88,8 +99,9 @@ pub(super) fn is_popular(forest: &Forest, id: NodeId) -> bool {
     incoming().any(|arrow| {
         let alike = incoming().filter(|other| other.edge.is_some() && other.edge == arrow.edge).count();
         let many = if forest.is_between_like_nodes(*arrow) { 4 } else { 2 };
-        let forward = arrow.edge.is_some_and(|edge| forest.forward.contains(&edge));
-        alike >= many || matches!(arrow.seat, Seat::Binding(Link::Argument(..))) && !forward
+        let links =
+            arrow.edge.is_some_and(|edge| forest.forward.contains(&edge) || forest.backward.contains(&edge));
+        alike >= many || matches!(arrow.seat, Seat::Binding(Link::Argument(..))) && !links
     })
 }
 
@@ -167,16 +179,15 @@ impl<'a> Plan<'a> {
             return !is_popular(forest, target);
         }
         let among = |edges: &[_]| arrow.edge.is_some_and(|edge| edges.contains(&edge));
-        let entry = forest.owner[arrow.from.index()].filter(|_| !from_exit || forest.is_one_block(arrow.from));
+        let entry =
+            forest.owner[arrow.from.index()].filter(|_| !from_exit || forest.is_one_block(arrow.from));
         let up = entry.is_some_and(|entry| {
             entry.edge != arrow.edge
                 && forest.is_above(target, entry.from)
                 && (entry.from == target || !among(&forest.forward))
         });
         let onward = match forest.state.node(target) {
-            Node::Withheld { .. } => {
-                from_exit || among(&forest.forward)
-            }
+            Node::Withheld { .. } => from_exit || among(&forest.forward),
             Node::Block(block) if !matches!(block.header.storage, Storage::Heap | Storage::Assumed) => false,
             _ => {
                 (from_exit || among(&forest.forward))
@@ -243,7 +254,11 @@ impl<'a> Plan<'a> {
 
     fn is_last_block(&self, pointer: Pointer) -> bool {
         self.forest.state.node(pointer.node).summary().is_none_or(|summary| {
-            if summary.has_spine() { self.forest.same_block(Value::at(pointer.node, Port::End), pointer) } else { !summary.nullable }
+            if summary.has_spine() {
+                self.forest.same_block(Value::at(pointer.node, Port::End), pointer)
+            } else {
+                !summary.nullable
+            }
         })
     }
 

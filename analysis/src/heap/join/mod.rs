@@ -3,6 +3,8 @@
 mod ints;
 mod tables;
 
+use std::hash::{Hash, Hasher};
+
 use ints::Terms;
 
 use super::{Block, Cell, Class, Lin, Link, Node, NodeId, Pointer, Precision, State, Summary, Value};
@@ -30,12 +32,15 @@ pub(crate) struct Differences {
 /// A node of the left (0) or right (1) state.
 type Sided = (usize, NodeId);
 
+/// A node's partner on the other side, and the node of the join that stands for it.
+type Match = (Option<NodeId>, NodeId);
+
 struct Join<'a> {
     sides: [&'a State; 2],
     how: Joining<'a>,
     out: State,
-    /// For each side's node: its partner, and the node that stands for it.
-    matched: [Vec<Option<(Option<NodeId>, NodeId)>>; 2],
+    /// By side and node.
+    matched: [Vec<Option<Match>>; 2],
     pending: Vec<(NodeId, NodeId, NodeId)>,
     arrays: Vec<(NodeId, NodeId, NodeId)>,
     /// Bindings that only one side has; they are translated once every node has its match.
@@ -47,7 +52,11 @@ struct Join<'a> {
 impl State {
     /// A state that covers both, if their outlines agree. Both must be canonical; the result is not.
     pub fn join(&self, other: &Self, how: Joining) -> Option<(Self, Differences)> {
-        if !self.resembles(other) {
+        let same_globals =
+            self.globals.iter().map(|(symbol, _)| symbol).eq(other.globals.iter().map(|(symbol, _)| symbol));
+        if (self.held.len(), self.variables.len()) != (other.held.len(), other.variables.len())
+            || !same_globals
+        {
             return None;
         }
         let mut join = Join {
@@ -79,27 +88,39 @@ impl State {
         Some((join.out, join.differences))
     }
 
-    /// A quick test that most pairs without a join fail.
-    fn resembles(&self, other: &Self) -> bool {
-        let alike = |(left, right): (Value, Value)| match (left.node(), right.node()) {
-            (Some(left), Some(right)) => match (self.node(left), other.node(right)) {
-                (Node::Block(left), Node::Block(right)) => left.header.storage == right.header.storage,
-                (Node::Summary(left), Node::Summary(right)) => {
-                    left.binding(Link::Exit).is_some() == right.binding(Link::Exit).is_some()
-                }
-                (left, right) => left == right,
-            },
-            (Some(id), None) => right == Value::NULL && self.node(id).summary().is_some(),
-            (None, Some(id)) => left == Value::NULL && other.node(id).summary().is_some(),
-            (None, None) => true,
+    /// A number that is equal for any two states that have a join, and differs for most others.
+    pub fn outline(&self) -> u64 {
+        let mut hasher = rustc_hash::FxHasher::default();
+        let mut order: smallvec::SmallVec<[NodeId; 16]> = smallvec::SmallVec::new();
+        let mut meet = |place: i64, value: Value, order: &mut smallvec::SmallVec<[NodeId; 16]>| {
+            let Some(pointer) = value.pointer() else { return };
+            let storage = match self.node(pointer.node) {
+                Node::Block(block) => Some(block.header.storage),
+                // These may be joined with null.
+                Node::Summary(summary) if summary.binding(Link::Exit).is_none() => return,
+                _ => None,
+            };
+            let known = order.iter().position(|&known| known == pointer.node);
+            let inert = storage.is_some_and(|storage| storage.is_inert());
+            order.extend((known.is_none() && !inert).then_some(pointer.node));
+            (place, pointer.port, storage, known).hash(&mut hasher);
         };
-        (self.held.len(), self.variables.len()) == (other.held.len(), other.variables.len())
-            && self
-                .globals
-                .iter()
-                .map(|(symbol, _)| symbol)
-                .eq(other.globals.iter().map(|(symbol, _)| symbol))
-            && self.roots().zip(other.roots()).all(alike)
+        (0..).zip(self.roots()).for_each(|(place, root)| meet(place, root, &mut order));
+        let mut next = 0;
+        while let Some(&id) = order.get(next) {
+            next += 1;
+            let place = (next as i64) << 32;
+            match self.node(id) {
+                Node::Block(block) => {
+                    block.cells.iter().for_each(|cell| meet(place ^ cell.start, cell.value, &mut order))
+                }
+                Node::Summary(summary) => {
+                    summary.binding(Link::Exit).into_iter().for_each(|exit| meet(place, exit, &mut order))
+                }
+                Node::Withheld { .. } => {}
+            }
+        }
+        hasher.finish()
     }
 }
 
@@ -277,8 +298,8 @@ impl Join<'_> {
             self.grow(true, false);
         }
         let covers = [left.covers(right), right.covers(left)];
-// Taking the wider side as it is would let its integers grow for ever.
-let replaces = !covers[0] && covers[1] && self.how.thresholds.is_none();
+        // Taking the wider side as it is would let its integers grow for ever.
+        let replaces = !covers[0] && covers[1] && self.how.thresholds.is_none();
         let mut summary = Summary { bindings, ..if replaces { right } else { left }.clone() };
         if !covers[0] && !replaces {
             summary.unite(right, self.how.precision).ok()?;

@@ -56,8 +56,8 @@ impl Join<'_> {
         }
         self.grow(changed, true);
         // Runs that only one side tells apart are worth a state of their own, while there is room.
-self.differences.presence += u32::from(left.len() == 1 && right.len() > 1 && changed);
-self.differences.predicates += 1;
+        self.differences.presence += u32::from(left.len() == 1 && right.len() > 1 && changed);
+        self.differences.predicates += 1;
         let node = self.out.add(Node::Summary(merged));
         for (side, run) in members {
             self.matched[side][run.node.index()].is_none().then_some(())?;

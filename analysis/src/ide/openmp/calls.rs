@@ -12,17 +12,8 @@ use crate::ir::{CallRun, Function, FunctionPlaces};
 /// A few hundred tasks for two calls: enough to even out a lopsided tree.
 const TASK_LEVELS: u32 = 8;
 
+/// Two or more `calls` of the run, as when `merge(t)` must wait for `sort(t->left); sort(t->right);`.
 pub(crate) fn rewrite_calls(
-    text: &str,
-    function: &Function,
-    places: &FunctionPlaces,
-    run_index: usize,
-) -> Attempt<Rewrite> {
-    rewrite_some_calls(text, function, places, run_index, 0..function.call_runs[run_index].starts.len())
-}
-
-/// Only two or more `calls` of the run, as when `merge(t)` must wait for `sort(t->left); sort(t->right);`.
-pub(crate) fn rewrite_some_calls(
     text: &str,
     function: &Function,
     places: &FunctionPlaces,

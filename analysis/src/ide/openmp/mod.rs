@@ -15,11 +15,7 @@ mod written;
 
 use super::answers::Edit;
 
-#[allow(unused_imports)]
-pub(crate) use {
-    calls::{rewrite_calls, rewrite_some_calls},
-    loops::rewrite_loop,
-};
+pub(crate) use {calls::rewrite_calls, loops::rewrite_loop};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Rewrite {

@@ -37,7 +37,7 @@ fn rewritten(code: &str) -> Attempt<(String, bool)> {
     let rewrite = if function.call_runs.is_empty() {
         rewrite_loop(&text, &function, &places, 0, &plan(&function, &function.loops[0]))?
     } else {
-        rewrite_some_calls(&text, &function, &places, 0, 0..2)?
+        rewrite_calls(&text, &function, &places, 0, 0..2)?
     };
     for edit in rewrite.edits.iter().rev() {
         text.replace_range(edit.span.start as usize..edit.span.end as usize, &edit.text);

@@ -6,6 +6,9 @@ use crate::heap::{Class, Storage};
 use crate::ide::api::{Answer, ShapeKind};
 use crate::ide::words::type_word;
 
+/// Each field's name, with the roles that it may play.
+type Fields = Vec<(String, Vec<String>)>;
+
 /// The predicate instance, and the definitions that it needs.
 pub(super) fn write(
     expression: &str,
@@ -30,7 +33,7 @@ pub(super) fn write(
         ShapeKind::Unknown => "unknown",
     };
     let name = |class: Class| if Some(class) == first { label.to_owned() } else { type_word(class) };
-    let mut definitions: Vec<(String, Vec<(String, Vec<String>)>)> = Vec::new();
+    let mut definitions: Vec<(String, Fields)> = Vec::new();
     for graph in graphs {
         for vertex in graph.vertices.iter().filter(|vertex| {
             !vertex.fields.is_empty() && vertex.storage != Storage::Element

@@ -55,7 +55,7 @@ pub(super) fn shape_of(
         graphs.iter().for_each(|graph| roles.guess(graph));
     }
     roles.face_forward(&graphs);
-roles.branches |= roles.backbone.len() > 1;
+    roles.branches |= roles.backbone.len() > 1;
     let facts =
         graphs.iter().zip(&folded).map(|(graph, (own, whole))| Facts::of(graph, &roles, own, whole, pointee));
     let facts = facts.reduce(Facts::join).unwrap_or(Facts {
@@ -69,7 +69,11 @@ roles.branches |= roles.backbone.len() > 1;
     let assumed =
         graphs.iter().flat_map(|graph| &graph.vertices).any(|vertex| vertex.storage == Storage::Assumed);
     let Roles { backbone, back_links, owns, reversed, .. } = roles;
-let (backbone, back_links) = if reversed && facts.kind == ShapeKind::List { (back_links, backbone) } else { (backbone, back_links) };
+    let (backbone, back_links) = if reversed && facts.kind == ShapeKind::List {
+        (back_links, backbone)
+    } else {
+        (backbone, back_links)
+    };
     let Facts { kind, null, acyclic, shared } = facts;
     Shape {
         expression: expression.to_owned(),
@@ -187,14 +191,21 @@ impl Roles {
     }
 
     /// Seen from the last node of a doubly linked list, the back link is the way on.
-fn face_forward(&mut self, graphs: &[Graph]) {
-    let leads = |name: &String| graphs.iter().any(|graph| graph.roots().flat_map(|root| &graph.vertices[root].fields).any(|field| field.name == *name && !graph.onward(field).is_empty()));
-    if matches!((&self.backbone[..], &self.back_links[..]), ([on], [back]) if !leads(on) && leads(back)) {
-        self.reversed = true;
+    fn face_forward(&mut self, graphs: &[Graph]) {
+        let leads = |name: &String| {
+            graphs.iter().any(|graph| {
+                graph
+                    .roots()
+                    .flat_map(|root| &graph.vertices[root].fields)
+                    .any(|field| field.name == *name && !graph.onward(field).is_empty())
+            })
+        };
+        if matches!((&self.backbone[..], &self.back_links[..]), ([on], [back]) if !leads(on) && leads(back)) {
+            self.reversed = true;
+        }
     }
-}
 
-/// No state has a node that owns another: go by links to itself, and by what is assumed.
+    /// No state has a node that owns another: go by links to itself, and by what is assumed.
     fn guess(&mut self, graph: &Graph) {
         for field in graph.node_fields() {
             let recursive = |target: &Target| matches!(target, Target::Lazy(sort) if sort.is_some() && graph.roots().any(|root| graph.vertices[root].sort == *sort));
@@ -246,7 +257,9 @@ impl Facts {
                 .is_some_and(|&start| is_entered_twice(whole, start, &roles.backbone, pointee))
         };
         let shared = match () {
-            () if walk.blind || walk.may_share || walk.cycles && (roles.branches || walk.lasso) => Answer::Maybe,
+            () if walk.blind || walk.may_share || walk.cycles && (roles.branches || walk.lasso) => {
+                Answer::Maybe
+            }
             () if walk.shares || shared_outside() => {
                 if null == Answer::No && !walk.ends_early() {
                     Answer::Yes
