@@ -5,19 +5,29 @@ use std::sync::Arc;
 
 use super::{Doubt, SiteId};
 use crate::db::Db;
-use crate::exec::{self, Effect, Entry, Mode, Notes, Region, Solver};
-use crate::ir::{Function, Name, Symbol};
+use crate::exec::{self, Effect, Entry, Mode, Notes, Region, Solver, Standing};
+use crate::ir::{Function, Instr, Name, Symbol};
 use crate::prepass;
 
-fn region(function: &Function, site: SiteId) -> Region {
+fn region(function: &Function, site: SiteId, rough: bool) -> Region {
     match site {
         SiteId::Loop(index) => {
             let looped = &function.loops[index];
-            Region { blocks: looped.head..looped.exit, turns: vec![looped.step], step: Some(looped.step) }
+            Region {
+                blocks: looped.head..looped.exit,
+                turns: vec![looped.step],
+                step: Some(looped.step),
+                rough,
+            }
         }
         SiteId::Calls { count, .. } => {
             let borders = site.borders(function);
-            Region { blocks: borders[0]..borders[count], turns: borders[1..count].to_vec(), step: None }
+            Region {
+                blocks: borders[0]..borders[count],
+                turns: borders[1..count].to_vec(),
+                step: None,
+                rough,
+            }
         }
     }
 }
@@ -35,13 +45,20 @@ struct Visit<'db> {
 #[salsa::tracked]
 fn tracked<'db>(db: &'db dyn Db, visit: Visit<'db>) -> Option<Notes> {
     let (entry, symbol) = (visit.entry(db), visit.function(db));
-    let region = region(&exec::code(db, symbol)?.0, visit.site(db));
-    let states: Vec<_> = exec::replay(db, entry, symbol, &[exec::arrival(region.blocks.start)])
+    let (function, site) = (exec::code(db, symbol)?.0, visit.site(db));
+    let blocks = region(&function, site, false).blocks;
+    let states: Vec<_> = exec::replay(db, entry, symbol, &[exec::arrival(blocks.start)])
         .into_iter()
         .map(|(_, state)| state)
         .collect();
-    let mode = Mode { tracking: true, patient: true, ..entry.mode };
-    (!states.is_empty()).then(|| Solver::new(db, symbol, mode).track(symbol, mode, &region, states))
+    let track = |rough: bool| {
+        let mode = Mode { tracking: true, patient: entry.mode.patient || !rough, ..entry.mode };
+        Solver::new(db, symbol, mode).track(symbol, mode, &region(&function, site, rough), states.clone())
+    };
+    let calls =
+        function.instrs_in(blocks.start, blocks.end).any(|(_, instr)| matches!(instr, Instr::Call { .. }));
+    let settled = |notes: &Notes| notes.conflicts.is_empty() && !Standing::of(notes).has_gap;
+    (!states.is_empty()).then(|| calls.then(|| track(true)).filter(settled).unwrap_or_else(|| track(false)))
 }
 
 pub(super) fn track(

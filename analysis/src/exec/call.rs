@@ -8,7 +8,9 @@ use super::machine::{Callee, Mode};
 use super::summary::{Entry, Outcome};
 use super::{Halt, Path, Source};
 use crate::db::Db;
-use crate::heap::{Abstraction, Frame, Node, NodeId, Precision, Pressure, State, Storage, Value};
+use crate::heap::{
+    Abstraction, Frame, Header, Node, NodeId, Precision, Pressure, State, Storage, Touch, Value,
+};
 use crate::ir::{Function, LocalId, Operand, Scalar};
 use crate::prepass::{self, Outline};
 
@@ -67,7 +69,15 @@ impl Run<'_, '_> {
         self.machine().sweep(&mut path);
         path.state.held.truncate(own);
 
-        let mode = Mode { read_only: self.mode.read_only || read_only, ..self.mode };
+        let mut mode = Mode { read_only: self.mode.read_only || read_only, ..self.mode };
+        let rough = self
+            .region
+            .filter(|region| region.rough && !self.mode.library)
+            .and_then(|_| whole_effect(self.solver.db, outline));
+        if rough.is_some() {
+            (mode.tracking, mode.last_turn) = (false, false);
+        }
+        let mut marks = Vec::new();
         let unread = prepass::flow(self.solver.db, callee.symbol).map_or(&[][..], |flow| &flow.unread);
         let mut opened: Vec<NodeId> = args
             .iter()
@@ -104,6 +114,9 @@ impl Run<'_, '_> {
             if read_only {
                 forget_caller(&mut entry);
             }
+            if let Some(touch) = rough {
+                marks = self.machine().track_whole(&mut entry, touch);
+            }
             self.solver.spend(8 + 3 * entry.weight())?;
             entry
                 .fold(Abstraction { precision: mode.precision, walked: self.solver.walked }, Pressure::Low)?;
@@ -136,8 +149,13 @@ impl Run<'_, '_> {
             after.push(Path { dropped: true, ..path });
         } else if read_only {
             self.resume_unchanged(path, &outcome, to, after);
+        } else if marks.is_empty() {
+            self.resume(&frame, &outcome.exits, to, after)?;
         } else {
-            self.resume(&frame, &outcome, to, after)?;
+            let mut exits = outcome.exits.clone();
+            let mark = |header: &mut Header| marks.iter().for_each(|&mark| header.marks.add(mark));
+            exits.iter_mut().for_each(|exit| exit.rewrite_headers(|header| !header.storage.is_inert(), mark));
+            self.resume(&frame, &exits, to, after)?;
         }
         Ok(())
     }
@@ -145,11 +163,11 @@ impl Run<'_, '_> {
     fn resume(
         &mut self,
         frame: &Frame,
-        outcome: &Outcome,
+        exits: &[State],
         to: Option<LocalId>,
         after: &mut Vec<Path>,
     ) -> Result<(), Halt> {
-        for (state, result) in outcome.exits.iter().filter_map(|exit| frame.resume(exit)) {
+        for (state, result) in exits.iter().filter_map(|exit| frame.resume(exit)) {
             self.solver.spend(1 + state.capacity() as u64 / 2)?;
             let mut path = Path { dropped: true, ..Path::from(state) };
             to.into_iter().for_each(|to| self.machine().assign(&mut path, to, result));
@@ -192,6 +210,27 @@ fn only_reads(db: &dyn Db, callee: &Function, outline: &Outline) -> bool {
     !outline.footprint.writes
         && matches!(callee.result, None | Some(Scalar::Int(_) | Scalar::Float { .. }))
         && outline.footprint.outside.iter().all(|&symbol| libc::model_of(db, symbol).is_none_or(harmless))
+}
+
+/// The most that a call does to any block; `None` if it may also have an effect outside the heap.
+fn whole_effect(db: &dyn Db, outline: &Outline) -> Option<Touch> {
+    let mut touch = if outline.footprint.writes { Touch::Write } else { Touch::Read };
+    for &symbol in &outline.footprint.outside {
+        let model = libc::model_of(db, symbol)?;
+        let aborts = model.result == Returns::Never && model.params.is_empty();
+        (aborts || model.state == libc::Hidden::None && !matches!(model.result, Returns::Borrowed(_)))
+            .then_some(())?;
+        if !model
+            .params
+            .iter()
+            .chain([&model.rest])
+            .all(|param| matches!(param, Param::Value | Param::Reads(..)))
+            || matches!(model.result, Returns::Reallocation(_))
+        {
+            touch = Touch::Write;
+        }
+    }
+    Some(touch)
 }
 
 /// Drops the cutpoints of an entry state, but for the nodes that were withheld.

@@ -58,6 +58,7 @@ impl Root {
             precision: Precision::Coarse,
             patient: false,
             tracking: false,
+            last_turn: false,
             read_only: false,
             library: self.library,
         }
@@ -146,7 +147,10 @@ impl Root {
             }
         }
         if undecided(&best, &search) && (best.standing.suspect || best.is_outgrown()) {
-            search.run(Budget::SecondSearch.steps(db, self.library), best.targets());
+            // A client stands for a whole program, and some faults need many calls.
+            let budget =
+                if super::is_client(self.function) { Budget::ClientSearch } else { Budget::SecondSearch };
+            search.run(budget.steps(db, self.library), best.targets());
         }
         if let Some((assumed, reached)) = search.exhausted() {
             let trouble = search

@@ -24,6 +24,8 @@ pub(crate) struct Region {
     pub turns: Vec<BlockId>,
     /// From here on, accesses count as part of the turn that has ended.
     pub step: Option<BlockId>,
+    /// Take each call to touch all that it can reach. That is quick, and often enough.
+    pub rough: bool,
 }
 
 pub(super) struct Run<'a, 'db> {
@@ -76,6 +78,10 @@ impl Run<'_, '_> {
         while let Some(((_, Reverse(block)), mut states)) = agenda.pop_first() {
             self.solver.db.unwind_if_revision_cancelled();
             self.point = Point { block, index: 0 };
+            if let Some(region) = self.region {
+                self.mode.last_turn =
+                    region.step.is_none() && region.turns.last().is_some_and(|&last| last <= block);
+            }
             let flow = self.flow.block(block);
             if flow.loops_from.is_some() {
                 let set = invariants.entry(block).or_default();

@@ -37,6 +37,7 @@ enum Budget {
     SecondRun,
     FirstSearch,
     SecondSearch,
+    ClientSearch,
 }
 
 impl Budget {
@@ -44,11 +45,12 @@ impl Budget {
     fn steps(self, db: &dyn Db, library: bool) -> u64 {
         let steps: u64 = match (self, library) {
             (Self::FirstRun, false) => 60_000,
-            (Self::SecondRun, false) => 600_000,
+            (Self::SecondRun, false) => 1_500_000,
             (Self::FirstRun | Self::SecondRun, true) => 30_000,
             (Self::FirstSearch, false) => 40_000,
             (Self::FirstSearch, true) => 2_000,
-            (Self::SecondSearch, false) => 1_000_000,
+            (Self::SecondSearch, false) => 600_000,
+            (Self::ClientSearch, _) => 250_000,
             (Self::SecondSearch, true) => 6_000,
         };
         steps * u64::from(db.options().budget_percent) / 100

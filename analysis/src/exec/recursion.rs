@@ -65,7 +65,8 @@ impl<'db> Solver<'db> {
             component: prepass::outline(db, function).component,
             walked: walked_edges(db),
             watch: None,
-            budget: if mode.patient { Budget::SecondRun } else { Budget::FirstRun }.steps(db, mode.library),
+            budget: if mode.patient { Budget::SecondRun } else { Budget::FirstRun }.steps(db, mode.library)
+                * if mode.tracking { 5 } else { 1 },
             spent: 0,
             rows: Vec::new(),
             round: 0,

@@ -268,7 +268,7 @@ impl Kind {
                 if let Role::Int { least, most } = role
                     && least != most
                 {
-                    (*least, *most) = hull((*least, *least), (*most, *most));
+                    (*least, *most) = hull(((*least).min(0), *least), (*most, *most));
                 }
             }
             slot.signed &=

@@ -102,7 +102,7 @@ impl State {
         let offset = offset.ok_or(Imprecise("nodes are shared at varying offsets"))?;
         let classes: Vec<Class> = match self.node(pointer.node) {
             Node::Block(block) => vec![block.header.class],
-            Node::Summary(summary) if !summary.nullable && !matches!(pointer.port, Port::Above(_)) => {
+            Node::Summary(summary) if !summary.nullable => {
                 let kinds =
                     if pointer.port == Port::Root { summary.start.clone() } else { summary.spine_kinds() };
                 kinds.iter().map(|&kind| summary.kind(kind).header.class).collect()

@@ -263,6 +263,16 @@ impl State {
         }
     }
 
+    /// Removes every mark.
+    pub fn take_marks(&mut self) -> Vec<super::Mark> {
+        let taken = std::cell::RefCell::new(Vec::new());
+        self.rewrite_headers(
+            |header| !header.marks.is_empty(),
+            |header| taken.borrow_mut().extend(std::mem::take(&mut header.marks).iter().copied()),
+        );
+        taken.into_inner()
+    }
+
     /// Adds a mark to every block that `root` may reach.
     pub fn mark_reachable(&mut self, root: Value, mark: super::Mark) {
         let reached = self.may_reach([root], |_| true);

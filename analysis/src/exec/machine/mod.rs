@@ -30,6 +30,8 @@ pub(crate) struct Mode {
     pub precision: Precision,
     /// Mark every access, and note those that conflict.
     pub tracking: bool,
+    /// Nothing comes later that new marks could meet.
+    pub last_turn: bool,
     /// The caller keeps its own copy of the heap, so nothing can be lost here.
     pub read_only: bool,
     /// Some of the heap or the integers come from an assumed caller.

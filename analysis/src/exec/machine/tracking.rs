@@ -95,6 +95,9 @@ impl Machine<'_> {
         if let Some((array, start, end)) = path.state.array_of(bytes.node) {
             self.meet_marks(path, array, (start, end), touch, name, true);
         }
+        if self.mode.last_turn {
+            return;
+        }
         let mark = Mark { start: bytes.start, end: bytes.end, touch, age: self.age, spot: self.spot() };
         path.state.block_mut(bytes.node).header.marks.add(mark);
     }
@@ -130,6 +133,29 @@ impl Machine<'_> {
                 add_new(&mut self.notes.conflicts, conflict);
             }
         }
+    }
+
+    /// Takes a call to touch all of its entry heap, and clears the marks there, so that its ordinary
+    /// summary serves. Gives the marks that all of its exit heap must get.
+    pub fn track_whole(&mut self, entry: &mut crate::heap::State, touch: Touch) -> Vec<Mark> {
+        let whole = Mark {
+            start: -crate::heap::ENDLESS,
+            end: crate::heap::ENDLESS,
+            touch,
+            age: self.age,
+            spot: self.spot(),
+        };
+        let mut marks = vec![whole];
+        for earlier in entry.take_marks() {
+            if earlier.age > 0 && (earlier.touch, touch) != (Touch::Read, Touch::Read) {
+                add_new(
+                    &mut self.notes.conflicts,
+                    Conflict { earlier, later: whole.spot, touch, name: None, vague: true },
+                );
+            }
+            add_new(&mut marks, Mark { touch: earlier.touch, age: earlier.age, ..whole });
+        }
+        marks
     }
 
     pub(super) fn hidden(&mut self, what: &'static str) {

@@ -19,6 +19,9 @@ use crate::ir::Symbol;
 
 /// How many paths to one fault are tried for inputs.
 const MOST_ATTEMPTS: u32 = 24;
+const LARGEST_HEAP: usize = 150;
+/// How strongly a walk may lean at a fork.
+const STRENGTHS: [f32; 7] = [0.0, 0.0, 0.5, 0.7, 0.85, 0.95, 0.99];
 const MOST_WITNESSES: usize = 16;
 
 pub(crate) struct Search<'db> {
@@ -28,6 +31,8 @@ pub(crate) struct Search<'db> {
     queue: VecDeque<Thread<'db>>,
     random: fastrand::Rng,
     walks: u32,
+    /// The largest heap of a steady walk, and its way and strength at each fork.
+    best: (usize, FxHashMap<Spot, (usize, f32)>),
     /// The ways of forks that some walk has taken.
     taken: rustc_hash::FxHashSet<(Spot, usize)>,
     attempts: FxHashMap<Suspicion, u32>,
@@ -55,6 +60,7 @@ impl<'db> Search<'db> {
             start,
             random: fastrand::Rng::with_seed(1),
             walks: 0,
+            best: (0, FxHashMap::default()),
             taken: rustc_hash::FxHashSet::default(),
             attempts: FxHashMap::default(),
             unconfirmed: false,
@@ -98,28 +104,40 @@ impl<'db> Search<'db> {
     }
 
     /// One path from the start. It leans one way at each fork, so that loops run long or end at once,
-    /// and it prefers ways that no walk has taken.
-    fn walk(&mut self, limit: u64) {
+    /// and it prefers ways that no walk has taken. Every third walk never wavers: it varies the
+    /// leanings that have built the largest heap so far, and goes on for as long as its heap grows.
+    fn walk(&mut self, end: u64) {
         self.walks += 1;
-        let limit = limit.min(self.runner.steps + (400 << self.walks.trailing_zeros().min(7)));
+        let steady = self.walks.is_multiple_of(3);
+        let mut limit = end.min(self.runner.steps + (400 << self.walks.trailing_zeros().min(7)));
         let mut leanings: FxHashMap<Spot, (usize, f32)> = FxHashMap::default();
-        let mut thread = self.start.clone();
+        let (mut thread, mut largest) = (self.start.clone(), 0);
         while let Some(current) = thread.take().filter(|_| self.runner.steps < limit) {
             let (spot, mut next) = self.runner.advance(current, limit);
             self.judge();
-            if next.is_empty() {
-                return;
+            let Some(size) = next.first().map(|first| if steady { first.heap_size() } else { 0 }) else {
+                break;
+            };
+            if (largest + 1..LARGEST_HEAP).contains(&size) {
+                largest = size;
+                limit = end.min(limit.max(self.runner.steps + 400 + 8 * (size * size) as u64));
             }
-            let random = &mut self.random;
-            let (way, strength) = *leanings.entry(spot).or_insert_with(|| {
-                (random.usize(..8), [0.0, 0.0, 0.5, 0.7, 0.85, 0.95, 0.99][random.usize(..7)])
+            let (random, best) = (&mut self.random, &self.best.1);
+            let (way, strength) = *leanings.entry(spot).or_insert_with(|| match best.get(&spot) {
+                Some(&leaning) if steady && random.usize(..4) > 0 => leaning,
+                _ => {
+                    (random.usize(..6), if steady { 1.0 } else { STRENGTHS[random.usize(..STRENGTHS.len())] })
+                }
             });
-            let untaken = (0..next.len()).find(|&way| !self.taken.contains(&(spot, way)));
+            let untaken = (0..next.len()).find(|&way| !steady && !self.taken.contains(&(spot, way)));
             let way = untaken.unwrap_or_else(|| {
                 if random.f32() < strength { way % next.len() } else { random.usize(..next.len()) }
             });
             self.taken.insert((spot, way));
             thread = Some(next.swap_remove(way));
+        }
+        if steady && largest >= self.best.0 {
+            self.best = (largest, leanings);
         }
     }
 

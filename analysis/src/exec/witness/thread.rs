@@ -45,6 +45,15 @@ impl<'db> Thread<'db> {
         Spot { function: top.function.symbol, point: top.point }
     }
 
+    /// How many blocks the path owns.
+    pub fn heap_size(&self) -> usize {
+        self.path
+            .state
+            .nodes()
+            .filter(|(_, node)| node.any_header(|header| header.storage == crate::heap::Storage::Heap))
+            .count()
+    }
+
     fn top(&mut self) -> &mut Activation<'db> {
         self.stack.last_mut().expect("a thread that has ended is dropped")
     }

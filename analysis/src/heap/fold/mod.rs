@@ -177,7 +177,12 @@ impl State {
 
     fn weaken_arrow(&mut self, arrow: Arrow, relatives: &[NodeId]) -> Result<(), Imprecise> {
         let cyclic = self.may_reach([Value::Pointer(arrow.to)], |_| true)[arrow.from.index()];
-        let weak = self.weaken(arrow.to, relatives, cyclic)?;
+        // No region holds just the ancestors, and such a pointer is mostly stale: it becomes junk.
+        let weak = if matches!(arrow.to.port, Port::Above(_)) {
+            Value::Data
+        } else {
+            self.weaken(arrow.to, relatives, cyclic)?
+        };
         match (self.node_mut(arrow.from), arrow.seat) {
             (Node::Block(block), Seat::Cell(start)) => {
                 block.cells.iter_mut().filter(|cell| cell.start == start).for_each(|cell| cell.value = weak);

@@ -320,7 +320,7 @@ impl<'a> Plan<'a> {
 pub(super) fn can_weaken(forest: &Forest, arrow: Arrow) -> bool {
     let movable = match forest.state.node(arrow.to.node) {
         Node::Block(block) => matches!(block.header.storage, Storage::Heap | Storage::Assumed),
-        Node::Summary(summary) => !summary.nullable && !matches!(arrow.to.port, Port::Above(_)),
+        Node::Summary(summary) => !summary.nullable,
         Node::Withheld { .. } => false,
     };
     movable && arrow.to.offset.constant().is_some() && !matches!(arrow.seat, Seat::Run(_))

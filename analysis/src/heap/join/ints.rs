@@ -76,8 +76,7 @@ impl Terms {
             }
             let term = facts.declare(range);
             let mut differs = false;
-            for side in 0..2 {
-                let own = unknown.sides[side];
+            for (side, own) in unknown.sides.into_iter().enumerate() {
                 let tied = self.unknowns[..at].iter().any(|other| other.sides[side].unknown == own.unknown);
                 let loses = own.scale.abs() != 1 || tied || !facts.range(term).within(ranges[side]);
                 differences.grew[side] |= loses;

@@ -268,6 +268,10 @@ impl Join<'_> {
     }
 
     fn node(&mut self, left: NodeId, right: NodeId, id: NodeId) -> Option<Node> {
+        // A node that was never touched should stay so while there is room.
+        let touched =
+            |side: usize, id: NodeId| self.sides[side].node(id).any_header(|header| !header.marks.is_empty());
+        self.differences.presence += u32::from(touched(0, left) != touched(1, right));
         match (self.sides[0].node(left), self.sides[1].node(right)) {
             (Node::Block(a), Node::Block(b)) => {
                 if !a.tables.is_empty() || !b.tables.is_empty() {
@@ -297,6 +301,15 @@ impl Join<'_> {
             self.borrowed.push((id, 1, link, value));
             self.grow(true, false);
         }
+        // Links that only one side has tell where in a tree it hangs, which its owner's summary must agree with.
+        let placed =
+            |summary: &Summary| summary.bindings.iter().filter(|(link, _)| link.edge().is_some()).count();
+        let apart = placed(left) != placed(right)
+            && left
+                .binding(Link::Parent)
+                .and_then(Value::pointer)
+                .is_some_and(|parent| parent.port != super::Port::Root);
+        self.differences.presence += u32::from(apart);
         let covers = [left.covers(right), right.covers(left)];
         // Taking the wider side as it is would let its integers grow for ever.
         let replaces = !covers[0] && covers[1] && self.how.thresholds.is_none();
