@@ -50,7 +50,7 @@ impl Budget {
             (Self::FirstSearch, false) => 40_000,
             (Self::FirstSearch, true) => 2_000,
             (Self::SecondSearch, false) => 600_000,
-            (Self::ClientSearch, _) => 250_000,
+            (Self::ClientSearch, _) => 400_000,
             (Self::SecondSearch, true) => 6_000,
         };
         steps * u64::from(db.options().budget_percent) / 100

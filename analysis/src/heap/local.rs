@@ -32,9 +32,15 @@ impl State {
     ) -> (Self, Frame) {
         let globals: Vec<_> =
             self.globals.iter().filter(|(symbol, _)| globals.contains(symbol)).copied().collect();
+        // A weak pointer must find all of its region.
+        let weak = |value: Value| if let Value::Weak { region, .. } = value { region } else { 0 };
+        let targets = self.nodes().map(|(_, node)| node.weak_targets()).chain(self.roots().map(weak));
+        let needed = if self.regions.used == 0 { 0 } else { targets.fold(0, |all, regions| all | regions) };
         let withheld = |id: NodeId| match self.node(id) {
             Node::Withheld { .. } => true,
-            node => !node.is_inert() && withhold(id) && !node.any_header(|header| header.regions != 0),
+            node => {
+                !node.is_inert() && withhold(id) && !node.any_header(|header| header.regions & needed != 0)
+            }
         };
         let reached = self
             .may_reach(args.iter().chain(globals.iter().map(|(_, address)| address)).copied(), |id| {

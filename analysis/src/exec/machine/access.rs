@@ -223,9 +223,9 @@ impl Machine<'_> {
         let first = if range.least < 0 { range.least.rem_euclid(step).min(range.most) } else { range.least };
         let count = (range.most - first) / step + 1;
         let all = first == range.least && count <= INDEX_CASES as i128;
-        // Of many: the first two, so that keys collide, and one that differs each time, so that they spread.
+        // Of many: the first, so that keys collide, and one that differs each time, so that they spread.
         let spread = i128::from(pointer.offset.unknown) * 37 % count.clamp(1, 1 << 10);
-        let mut cases: Vec<i128> = if all { (0..count).collect() } else { vec![0, 1.min(count - 1), spread] };
+        let mut cases: Vec<i128> = if all { (0..count).collect() } else { vec![0, spread] };
         crate::prepass::sort(&mut cases);
         let mut located = Located::new();
         for value in cases.into_iter().filter_map(|at| i64::try_from(first + at * step).ok()) {

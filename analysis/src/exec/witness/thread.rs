@@ -104,9 +104,9 @@ impl<'db> Runner<'db> {
                     .map(|pending| Spot { function: pending.function.symbol, point: pending.point })
                     .collect()
             };
-            let weight = (thread.path.state.capacity()
-                + thread.path.state.facts.count() as usize
-                + thread.path.state.variables.len() / 4) as u64;
+            let state = &thread.path.state;
+            let weight =
+                (state.capacity() + (state.facts.count() as usize + state.variables.len()) / 8) as u64;
             let top = thread.stack[thread.stack.len() - 1].clone();
             let path = std::mem::take(&mut thread.path);
             let moves = self.step(path, &top, &thread.stack);
@@ -115,7 +115,7 @@ impl<'db> Runner<'db> {
                 self.exact.pruned = true;
                 Vec::new()
             });
-            self.steps += weight / 64;
+            self.steps += weight / 128;
             let last = moves.pop();
             for (path, step) in moves {
                 self.steps += 1 + weight / 8;

@@ -92,17 +92,19 @@ impl State {
                     // Nodes that many point at stand apart without having been an obstacle.
                     let apart = |arrow: &&Arrow| {
                         let target = arrow.to.node;
-                        !forest.owns(**arrow)
-                            && !forest.named[target.index()]
-                            && !forest.is_above(target, arrow.from)
-                            && state.get(target).is_some()
-                            && (arrow.to.port == Port::Root || !forest.is_above(arrow.from, target))
+                        let hidden = if arrow.to.port == Port::Root {
+                            !forest.named[target.index()] && state.get(target).is_some()
+                        } else {
+                            !forest.is_above(arrow.from, target)
+                        };
+                        hidden && !forest.is_above(target, arrow.from)
                     };
                     sharing.extend(forest.arrows.iter().filter(apart));
+                    let has_owner = |arrow: &Arrow| {
+                        arrow.to.port != Port::Root || forest.owner[arrow.to.node.index()].is_some()
+                    };
                     sharing.retain(|arrow| {
-                        can_weaken(&forest, *arrow)
-                            && !forest.owns(*arrow)
-                            && forest.owner[arrow.to.node.index()].is_some()
+                        can_weaken(&forest, *arrow) && !forest.owns(*arrow) && has_owner(arrow)
                     });
                     let allowed =
                         if pressure == Pressure::Extreme || abstraction.precision == Precision::Loose {
