@@ -87,18 +87,6 @@ impl Run<'_, '_> {
                 let set = invariants.entry(block).or_default();
                 self.merge(set, states, &flow.live, Some(&flow.thresholds))?;
                 states = set.take_new();
-                if std::env::var_os("HSD").is_some() {
-                    for s in &states {
-                        eprintln!(
-                            "{} b{} [{}] {:?}\n{}",
-                            self.function.symbol.name,
-                            block.0,
-                            set.iter().count(),
-                            self.mode,
-                            crate::heap::debug::dump(s)
-                        );
-                    }
-                }
             } else if states.len() > 1 && flow.predecessors > 1 {
                 states = self.merged(states, &flow.live)?;
             }

@@ -177,18 +177,6 @@ impl<'db> Solver<'db> {
         };
         let exits = run.from(point.block, vec![state]);
         let spot = Spot { function: entry.function, point: run.point };
-        if std::env::var_os("HSD").is_some() || std::env::var_os("HSC").is_some() {
-            eprintln!(
-                "== {} row {row} round {} spent {} {:?} {:?} {:?}\n{}",
-                entry.function.name,
-                self.round,
-                self.spent,
-                entry.mode,
-                exits.as_ref().map(Vec::len),
-                notes.suspicions.iter().map(|s| (s.fault, s.spot.point)).collect::<Vec<_>>(),
-                crate::heap::debug::dump(&entry.state)
-            );
-        }
         self.rows[row].notes = notes;
         match exits.and_then(|exits| self.add_exits(row, exits)) {
             Err(Halt::Need(cutpoint)) => {

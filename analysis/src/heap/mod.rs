@@ -2,7 +2,6 @@
 
 mod block;
 mod chase;
-pub(crate) mod debug;
 mod fold;
 mod garbage;
 mod grammar;

@@ -116,22 +116,6 @@ impl Machine<'_> {
 
     pub fn fault(&mut self, path: &Path, fault: Fault, blocks: &[NodeId]) {
         let suspicion = Suspicion { spot: self.spot(), fault };
-        if self.exact.is_none()
-            && fault.blocks_proof()
-            && !self.notes.suspicions.contains(&suspicion)
-            && std::env::var_os("HSF").is_some()
-        {
-            eprintln!(
-                "FAULT {fault:?} {} {:?} {blocks:?} {:?} {:?}\n{}",
-                self.function.symbol.name,
-                self.point,
-                self.function
-                    .instr(self.point)
-                    .map(|i| format!("{i:?}").chars().take(150).collect::<String>()),
-                self.mode,
-                crate::heap::debug::dump(&path.state)
-            );
-        }
         match &mut self.exact {
             Some(exact) => exact.faulted.push(Faulted {
                 suspicion,
