@@ -90,6 +90,7 @@ impl Run<'_, '_> {
             let named =
                 |id: NodeId| state.held.iter().chain(&state.variables).any(|root| root.node() == Some(id));
             let global = |id: NodeId| state.node(id).any_header(|header| header.storage == Storage::Static);
+            let reveal = self.solver.reveal == Some(callee.symbol) && !recursive;
             let passed = |id: NodeId| args.iter().any(|arg| arg.node() == Some(id));
             let globals = state
                 .globals
@@ -109,6 +110,7 @@ impl Run<'_, '_> {
                     && !opened.contains(&id)
                     && (passed(id) || unseen(id) || recursive && named(id))
                     && !global(id)
+                    && !reveal
             };
             let (mut entry, frame) = state.enter(args.clone(), &outline.footprint.globals, withhold);
             if read_only {

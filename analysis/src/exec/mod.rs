@@ -20,7 +20,7 @@ pub(crate) use fault::*;
 pub(crate) use fixpoint::{Region, arrival};
 pub(crate) use machine::{Effect, Mode, Notes, literal};
 use path::{Event, Path, Source};
-pub(crate) use recursion::{Solver, replay, walked_edges};
+pub(crate) use recursion::{Solver, replay, revealed, walked_edges};
 pub(crate) use summary::{Entry, Standing, Trouble, contexts, exits_with_arguments, outcome};
 pub(crate) use witness::{Happening, Step, Witness};
 

@@ -38,6 +38,8 @@ pub(crate) struct Solver<'db> {
     pub(super) component: Option<Symbol>,
     pub(super) walked: &'db [Edge],
     watch: Option<Watch>,
+    /// Nothing is withheld from this function.
+    pub(super) reveal: Option<Symbol>,
     budget: u64,
     spent: u64,
     rows: Vec<Row>,
@@ -65,6 +67,7 @@ impl<'db> Solver<'db> {
             component: prepass::outline(db, function).component,
             walked: walked_edges(db),
             watch: None,
+            reveal: None,
             budget: if mode.patient { Budget::SecondRun } else { Budget::FirstRun }.steps(db, mode.library)
                 * if mode.tracking { 5 } else { 1 },
             spent: 0,
@@ -285,6 +288,16 @@ pub(crate) fn replay(
     solver.watch = Some(Watch { function, points: points.to_vec(), seen: Vec::new() });
     solver.solve(entry);
     solver.watch.map(|watch| watch.seen).unwrap_or_default()
+}
+
+/// The contexts in which `caller` calls `function`, with all that it can reach, for showing to a user.
+pub(crate) fn revealed(db: &dyn Db, caller: &Arc<Entry>, function: Symbol) -> Option<Vec<Arc<Entry>>> {
+    let mut solver = Solver::new(db, caller.function, caller.mode);
+    solver.reveal = Some(function);
+    let Analysis { outcome, mut callees, .. } = solver.solve(caller);
+    callees.retain(|callee| callee.function == function);
+    let whole = |callee: &Arc<Entry>| !summary::outcome(db, callee).failed;
+    (!outcome.failed && outcome.needs.is_none() && callees.iter().all(whole)).then_some(callees)
 }
 
 impl Row {

@@ -71,6 +71,8 @@ fn matches(
     };
     for mut state in state.focus(variable).ok()? {
         let (value, mut pending, mut found) = (state.variables[variable], pending.clone(), found.clone());
+        // Junk stands for any pointer, but cannot be followed.
+        (value != Value::Data).then_some(())?;
         let fits = match (wanted, value.node()) {
             (None, _) => value == Value::NULL,
             (Some(_), None) => false,

@@ -14,6 +14,8 @@ pub(super) struct Visits {
     pub standing: Standing,
     /// The contexts whose runs include it.
     pub entries: Vec<Arc<Entry>>,
+    /// The contexts that call it from outside its own recursion.
+    pub callers: Vec<Arc<Entry>>,
     /// No call of it can have gone unseen.
     pub complete: bool,
 }
@@ -46,6 +48,15 @@ pub(super) fn visits(db: &dyn Db, root: Root, function: Symbol) -> Option<&Visit
         };
         let complete = !examination.standing.partial;
         for (entry, analysis) in exec::contexts(db, &examination.entry, |_| true) {
+            let mut called: Vec<Symbol> = analysis.callees.iter().map(|callee| callee.function).collect();
+            prepass::sort(&mut called);
+            for function in called {
+                visits
+                    .entry(function)
+                    .or_insert_with(|| Visits { complete, ..Visits::default() })
+                    .callers
+                    .push(Arc::clone(entry));
+            }
             for &function in &analysis.functions {
                 let visits =
                     visits.entry(function).or_insert_with(|| Visits { complete, ..Visits::default() });
@@ -57,7 +68,7 @@ pub(super) fn visits(db: &dyn Db, root: Root, function: Symbol) -> Option<&Visit
             let standing = Standing { assumed: examination.standing.assumed, ..Standing::default() };
             visits.values_mut().for_each(|visits| visits.standing = standing);
             reached.iter().for_each(|&function| {
-                _ = visits.entry(function).or_insert(Visits { standing, entries: Vec::new(), complete })
+                _ = visits.entry(function).or_insert(Visits { standing, complete, ..Visits::default() })
             });
         }
         visits
@@ -109,6 +120,28 @@ impl<'db> Evidence<'db> {
 
     pub fn alone(&self, db: &'db dyn Db) -> Option<&'db Examination> {
         exec::examine(db, Root { function: self.function, library: true }).filter(|_| !self.closed)
+    }
+
+    /// `contexts`, with the nodes that callers kept to themselves put back where that can be done.
+    pub fn whole_contexts(&self, db: &'db dyn Db) -> (Vec<Arc<Entry>>, bool) {
+        let (mut contexts, assumed) = self.contexts(db);
+        let hides = |entry: &Arc<Entry>| {
+            entry.function == self.function
+                && entry.state.nodes().any(|(_, node)| matches!(node, crate::heap::Node::Withheld { .. }))
+        };
+        for (_, visits) in self.programs.iter().chain(&self.clients) {
+            if visits.entries.iter().any(|entry| hides(entry) && contexts.contains(entry))
+                && let Some(whole) = visits
+                    .callers
+                    .iter()
+                    .map(|caller| exec::revealed(db, caller, self.function))
+                    .collect::<Option<Vec<_>>>()
+            {
+                contexts.retain(|entry| entry.function != self.function || !visits.entries.contains(entry));
+                contexts.extend(whole.concat());
+            }
+        }
+        (contexts, assumed)
     }
 
     /// The contexts that hover and loop verdicts are drawn from, and whether they rest on an assumption.

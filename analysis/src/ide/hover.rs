@@ -102,7 +102,7 @@ impl<'db> Subject<'db> {
     fn new(db: &'db dyn Db, definition: &Definition) -> Option<Self> {
         let (function, places) =
             (ir::function(db, definition.symbol)?.ok()?, ir::function_places(db, definition.symbol)?);
-        let (contexts, assumed) = Evidence::of(db, definition.symbol).contexts(db);
+        let (contexts, assumed) = Evidence::of(db, definition.symbol).whole_contexts(db);
         Some(Self { db, function, places, contexts, assumed })
     }
 

@@ -111,9 +111,12 @@ impl File<'_> {
         let private = exec::code(db, function).is_some_and(|(code, _)| !code.exported)
             && !prepass::callers(db, function).is_empty();
         // A program that was followed to its end has shown all that its own functions get.
-        let followed =
-            |(root, _): &(Root, _)| exec::examine(db, *root).is_some_and(|run| !run.standing.has_gap);
-        if !private || evidence.programs.is_empty() || !evidence.programs.iter().all(followed) {
+        let followed = |&main: &Symbol| {
+            exec::examine(db, Root { function: main, library: false })
+                .is_some_and(|run| !run.standing.has_gap)
+        };
+        let mains = mains_of(db, function);
+        if !private || mains.is_empty() || !mains.iter().all(followed) {
             self.gather(Root { function, library: true }, !private);
         }
         let proves = |runs: &[(Root, &super::evidence::Visits)]| {

@@ -171,6 +171,7 @@ fn dependence(db: &dyn Db, clash: &Clash) -> Option<Dependence> {
     let field = clash
         .name
         .map(|name| name.trim_end_matches("[]").to_owned())
+        .filter(|name| !name.is_empty())
         .or_else(written)
         .unwrap_or_else(|| "memory".to_owned());
     Some(Dependence { kind, field, distance: clash.distance, earlier: earlier.span, later: later.span })

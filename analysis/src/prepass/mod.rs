@@ -15,7 +15,7 @@ pub(crate) use flow::Flow;
 pub(crate) use project::Outline;
 use project::program;
 
-pub(crate) use tested::is_tested;
+pub(crate) use tested::{NullTest, null_test};
 pub(crate) use walks::{Stop, Walk};
 
 use crate::db::Db;

@@ -6,7 +6,8 @@ use super::access::Bytes;
 use super::{Machine, Outcomes, Paths};
 use crate::exec::{Event, Fault, Halt, Path};
 use crate::heap::{Block, Cell, Class, ENDLESS, Lin, NodeId, Storage, Touch, Value};
-use crate::ir::{Comparison, Operand};
+use crate::ir::{Comparison, LocalId, Operand};
+use crate::prepass::{self, NullTest};
 
 impl Machine<'_> {
     pub(super) fn allocate(&self, path: &mut Path, block: Block) -> Value {
@@ -88,13 +89,17 @@ impl Machine<'_> {
         Ok(None)
     }
 
+    pub(super) fn null_test(&self, result: Option<LocalId>) -> NullTest {
+        result.map_or(NullTest::Missing, |result| prepass::null_test(self.db, self.function, result))
+    }
+
     /// `realloc` either moves the block, or fails and leaves it.
     pub(super) fn reallocate(
         &mut self,
         path: Path,
         old: Operand,
         size: Lin,
-        tested: bool,
+        test: NullTest,
     ) -> Result<Outcomes, Halt> {
         let may_fail = !self.db.options().assume_alloc_succeeds;
         let mut outcomes: Outcomes = smallvec![];
@@ -108,7 +113,7 @@ impl Machine<'_> {
                 continue;
             }
             let Some(node) = self.freeable(&mut path, value)? else { continue };
-            let failed = (may_fail && tested).then(|| path.clone());
+            let failed = (may_fail && test != NullTest::Missing).then(|| path.clone());
             let mut block = path.state.block(node).clone();
             let known = block.size != Lin::of(ENDLESS);
             let end = size.constant().unwrap_or(ENDLESS);
@@ -138,6 +143,10 @@ impl Machine<'_> {
             let address = self.allocate(&mut path, block);
             outcomes.push((path, address));
             if let Some(mut failed) = failed {
+                // What a program lets go of on its way out is no leak.
+                if test == NullTest::Fatal {
+                    failed.state.disown(node);
+                }
                 self.log(&mut failed, Event::ReallocationFailed(node));
                 outcomes.push((failed, Value::NULL));
             }

@@ -8,6 +8,7 @@ use crate::exec::libc::{Contents, Extent, Hidden, Model, Null, Param, Returns, f
 use crate::exec::{Event, Halt, Obstacle, Path, Source};
 use crate::heap::{Block, Cell, Class, ENDLESS, Formula, Lin, Node, Provider, Range, Storage, Touch, Value};
 use crate::ir::{BinaryOp, Comparison, LocalId, Name, Operand, Place, Scalar, Symbol};
+use crate::prepass::NullTest;
 
 const LONGEST: i128 = 1 << 48;
 
@@ -371,7 +372,7 @@ impl Machine<'_> {
                         self.log(&mut path, Event::Guessed);
                     }
                     // As with an allocation, failure is explored only where the result is tested.
-                    let tested = to.is_some_and(|to| crate::prepass::is_tested(self.db, self.function, to));
+                    let tested = self.null_test(to) != NullTest::Missing;
                     return Ok([Some(inside), tested.then_some(Value::NULL)]
                         .into_iter()
                         .flatten()
@@ -410,12 +411,7 @@ impl Machine<'_> {
             }
             Returns::Reallocation(size) => {
                 let size = self.length(&mut path, call, size)?;
-                return self.reallocate(
-                    path,
-                    call.arg(0),
-                    size,
-                    to.is_some_and(|to| crate::prepass::is_tested(self.db, self.function, to)),
-                );
+                return self.reallocate(path, call.arg(0), size, self.null_test(to));
             }
             Returns::StackBlock(size) => {
                 let size = self.length(&mut path, call, size)?;

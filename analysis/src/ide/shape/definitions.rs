@@ -76,7 +76,7 @@ fn words(graph: &Graph, target: &Target, name: &dyn Fn(Class) -> String, roles: 
         Target::Null => "NULL".to_owned(),
         Target::Lazy(_) => "assumed".to_owned(),
         Target::Junk => "?".to_owned(),
-        Target::Withheld => "the caller's".to_owned(),
+        Target::Withheld(_) => "the caller's".to_owned(),
         Target::Other(what) => what.to_owned(),
         Target::Vertex(vertex, tie) => {
             let vertex = &graph.vertices[vertex];

@@ -28,7 +28,8 @@ pub(super) enum Target {
     /// Not unfolded: the record that it is declared to point at.
     Lazy(Option<Name>),
     Junk,
-    Withheld,
+    /// Kept by the caller: the record that it is declared to point at.
+    Withheld(Option<Name>),
     /// No heap block: a literal, a function.
     Other(&'static str),
 }
@@ -142,7 +143,7 @@ impl<'a> Graph<'a> {
     fn pointer(&mut self, pointer: Pointer, declared: Option<Name>, tie: Tie) -> Vec<Target> {
         let entry = pointer.offset.constant().unwrap_or(0);
         match self.state.node(pointer.node) {
-            Node::Withheld { .. } => vec![Target::Withheld],
+            Node::Withheld { .. } => vec![Target::Withheld(declared)],
             Node::Block(block) => {
                 let runs = block.tables.iter().flat_map(|table| &table.runs);
                 let pool: Vec<_> = runs.filter(|run| self.holds(run.node, declared)).collect();

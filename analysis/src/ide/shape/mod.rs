@@ -101,6 +101,14 @@ impl Graph<'_> {
         vertex.sort.is_some() && self.roots().any(|root| self.vertices[root].sort == vertex.sort)
     }
 
+    /// Whether a field may lead to nodes that the caller has kept.
+    fn hides_nodes(&self, field: &Field) -> bool {
+        self.roots().any(|root| {
+            self.vertices[root].sort.is_some()
+                && field.targets.contains(&Target::Withheld(self.vertices[root].sort))
+        })
+    }
+
     fn node_fields(&self) -> impl Iterator<Item = &Field> {
         (0..self.vertices.len())
             .filter(|&vertex| self.is_node(vertex))
@@ -246,6 +254,11 @@ impl Facts {
             || graph.first.iter().any(|target| !matches!(target, Target::Vertex(..) | Target::Null))
         {
             return vague(ShapeKind::Unknown);
+        } else if graph
+            .node_fields()
+            .any(|field| graph.hides_nodes(field) && !roles.back_links.contains(&field.name))
+        {
+            return vague(ShapeKind::Unknown);
         } else if roles.backbone.is_empty() {
             return plain(if is_array(own, pointee) { ShapeKind::Array } else { ShapeKind::Cell });
         }
@@ -355,7 +368,7 @@ impl Walk {
             self.ends |= field.targets.iter().any(|target| {
                 target.vertex().is_none_or(|(vertex, _)| graph.vertices[vertex].storage.is_dead())
             });
-            self.blind |= field.targets.contains(&Target::Withheld);
+            self.blind |= field.targets.iter().any(|target| matches!(target, Target::Withheld(_)));
             let before = direct.len();
             for (next, tie, _) in graph.onward(field) {
                 let target = graph.vertices[next].node;
