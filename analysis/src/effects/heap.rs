@@ -75,7 +75,7 @@ pub(super) fn track(
         }
         if let Some(notes) = tracked(db, Visit::new(db, Arc::clone(entry), function, site)) {
             all.get_or_insert_default().absorb(notes);
-            if notes.conflicts.iter().any(|conflict| !conflict.vague) {
+            if notes.conflicts.iter().any(|conflict| !conflict.vague) || Standing::of(notes).has_gap {
                 break;
             }
         }

@@ -71,6 +71,8 @@ pub(crate) enum Event {
     Returned,
     /// The entry heap was taken to have a null pointer here.
     CallerGaveNull,
+    /// That null was in a field that the program only glances at, which an invariant may well rule out.
+    UnlikelyNull,
     /// Two pointers of the entry heap were taken to be equal.
     CallerGaveAlias,
     /// Code that cannot be seen was given pointers.

@@ -69,7 +69,7 @@ impl<'db> Solver<'db> {
             watch: None,
             reveal: None,
             budget: if mode.patient { Budget::SecondRun } else { Budget::FirstRun }.steps(db, mode.library)
-                * if mode.tracking { 5 } else { 1 },
+                * if mode.tracking { 2 } else { 1 },
             spent: 0,
             rows: Vec::new(),
             round: 0,

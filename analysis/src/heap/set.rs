@@ -133,6 +133,7 @@ impl State {
     pub fn weight(&self) -> u64 {
         let parts =
             self.nodes().map(|(_, node)| node.summary().map_or(1, |summary| 1 + summary.grammar.len()));
-        1 + (parts.sum::<usize>() / 2 + self.capacity().pow(2) / 16) as u64
+        1 + (parts.sum::<usize>() / 2 + self.nodes().filter(|(_, node)| !node.is_inert()).count().pow(2) / 16)
+            as u64
     }
 }

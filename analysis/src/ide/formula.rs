@@ -62,7 +62,8 @@ fn conjunction(heap: &HeapPicture) -> String {
             NodeKind::Tree => "tree",
             NodeKind::Region => "region",
         };
-        format!("{predicate}{optional}({}; {})", name(at), fields.join(", "))
+        let ends = if fields.is_empty() { String::new() } else { format!("; {}", fields.join(", ")) };
+        format!("{predicate}{optional}({}{ends})", name(at))
     });
     let spatial: Vec<String> = parts.collect();
     let all: Vec<String> = equalities.chain((!spatial.is_empty()).then(|| spatial.join(" * "))).collect();

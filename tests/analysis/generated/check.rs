@@ -80,7 +80,8 @@ fn compare(text: &str, program: &Program, checked: &mut Checked) {
         checked.labels.push("definite findings".to_owned());
         let choices =
             Choices::Replay { inputs: &finding.inputs, failed_allocations: &finding.failed_allocations };
-        if !shows(&run(program, &Claims::default(), choices), finding) {
+        let replay = run(program, &Claims::default(), choices);
+        if !shows(&replay, finding) && !replay.undefined {
             let is_real = random_runs(program, &Claims::default()).any(|outcome| shows(&outcome, finding));
             let trouble = if is_real { "wrong inputs for" } else { "no run shows" };
             let Finding { message, inputs, failed_allocations, .. } = finding;

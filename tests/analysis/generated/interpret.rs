@@ -40,6 +40,8 @@ pub struct Outcome {
     pub cycles: Vec<Range<u32>>,
     pub refuted: Option<Refutation>,
     pub inputs: Vec<i64>,
+    /// It stopped at an uninitialised number, which could have sent it anywhere.
+    pub undefined: bool,
 }
 
 pub struct Refutation {
@@ -318,7 +320,9 @@ impl<'a> Machine<'a> {
     }
 
     fn number(&mut self, expression: &'a Expr) -> Result<i64, Halt> {
-        if let Value::Number(number) = self.value(expression)? { Ok(number) } else { Err(Halt) }
+        let value = self.value(expression)?;
+        self.outcome.undefined |= value == Value::Uninitialised;
+        if let Value::Number(number) = value { Ok(number) } else { Err(Halt) }
     }
 
     /// Garbage is taken to differ from every real value, as it may.

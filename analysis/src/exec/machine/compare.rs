@@ -138,7 +138,15 @@ impl Machine<'_> {
         null.dropped = true;
         match storage {
             Storage::Heap => self.log(&mut null, Event::AllocationFailed(pointer.node)),
-            Storage::Assumed => self.log(&mut null, Event::CallerGaveNull),
+            Storage::Assumed => {
+                self.log(&mut null, Event::CallerGaveNull);
+                let mut variables = self.function.locals.iter().zip(&path.state.variables[self.base..]);
+                let named = variables
+                    .any(|(local, value)| local.name.is_some() && value.node() == Some(pointer.node));
+                if !named && !self.flow.block(self.point.block).in_loop {
+                    self.log(&mut null, Event::UnlikelyNull);
+                }
+            }
             _ => {}
         }
         path.state.block_mut(pointer.node).header.untested = false;

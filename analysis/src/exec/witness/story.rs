@@ -127,7 +127,7 @@ fn holds_any(faulted: &Faulted, local: NodeId) -> bool {
 
 fn is_sure(faulted: &Faulted, events: &[&Event]) -> bool {
     let any = |test: &dyn Fn(&Event) -> bool| events.iter().any(|event| test(event));
-    if any(&|event| matches!(event, Event::Guessed | Event::CallerGaveAlias)) {
+    if any(&|event| matches!(event, Event::Guessed | Event::CallerGaveAlias | Event::UnlikelyNull)) {
         return false;
     }
     let gave_null = any(&|event| *event == Event::CallerGaveNull);
@@ -137,7 +137,16 @@ fn is_sure(faulted: &Faulted, events: &[&Event]) -> bool {
     match faulted.suspicion.fault {
         _ if escaped && gave_null => false,
         Fault::Leak => !any(&|event| *event == Event::PointerHidden) && !sets_field_twice(faulted, events),
-        Fault::UseAfterFree | Fault::DoubleFree | Fault::UseAfterScope | Fault::UncheckedAlloc => true,
+        // Another function may free the caller's block only for numbers that no caller passes.
+        Fault::UseAfterFree | Fault::DoubleFree => {
+            let own = faulted.blocks.iter().any(|&block| events.contains(&&Event::Allocated(block)));
+            let freed_here = |(spot, event): (Spot, &Event)| {
+                spot.function == faulted.suspicion.spot.function
+                    && matches!(event, Event::Freed(block) if faulted.blocks.contains(block))
+            };
+            own || !caller_chose(events) || faulted.path.history.newest_first().any(freed_here)
+        }
+        Fault::UseAfterScope | Fault::UncheckedAlloc => true,
         Fault::NullDeref if failed => !gave_null,
         _ => !gave_null && !caller_chose(events),
     }

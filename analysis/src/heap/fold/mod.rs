@@ -63,7 +63,8 @@ impl State {
             self.fold_inert();
         }
         self.canonicalise();
-        if self.capacity() > MOST_NODES + self.globals.len() + self.variables.len() {
+        let changing = self.nodes().filter(|(_, node)| node.any_header(|header| !header.storage.is_inert()));
+        if changing.count() > MOST_NODES + self.globals.len() + self.variables.len() {
             return Err(Imprecise("the heap does not fold into few enough parts"));
         }
         Ok(())

@@ -59,6 +59,8 @@ pub(super) struct Graph<'a> {
     pub vertices: Vec<Vertex>,
     /// What the pointer itself may be.
     pub first: Vec<Target>,
+    /// Some link leads up by more than one step, or to its own block.
+    pub skips: bool,
 }
 
 /// A field's offset, whether it is an array, and what it holds.
@@ -66,7 +68,7 @@ type Contents = (i64, bool, Vec<Result<Value, Role>>);
 
 impl<'a> Graph<'a> {
     pub fn of(state: &'a State, value: Value, pointee: Option<Layout>) -> Self {
-        let mut graph = Self { state, pointee, vertices: Vec::new(), first: Vec::new() };
+        let mut graph = Self { state, pointee, vertices: Vec::new(), first: Vec::new(), skips: false };
         graph.first = graph.value(value, pointee.map(|layout| layout.name), Tie::Direct);
         let mut next = 0;
         while next < graph.vertices.len() {
@@ -260,6 +262,7 @@ impl<'a> Graph<'a> {
 
     fn role(&mut self, vertex: &Vertex, role: Role, declared: Option<Name>) -> Vec<Target> {
         let summary: &Summary = self.state.node(vertex.node).summary().expect("roles belong to summaries");
+        self.skips |= role.link().is_some_and(|link| !matches!(link, Link::Parent | Link::Exit));
         let mut kinds = |kinds: Vec<KindId>, offset: i32, tie: Tie| -> Vec<Target> {
             kinds
                 .into_iter()

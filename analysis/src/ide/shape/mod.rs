@@ -109,6 +109,12 @@ impl Graph<'_> {
         })
     }
 
+    /// Whether a field only ever leads to the node that owns its own.
+    fn is_inverse(&self, name: &str) -> bool {
+        let fields = self.node_fields().filter(|field| field.name == name);
+        !self.skips && fields.flat_map(|field| self.onward(field)).all(|(_, tie, _)| tie == Tie::Up)
+    }
+
     fn node_fields(&self) -> impl Iterator<Item = &Field> {
         (0..self.vertices.len())
             .filter(|&vertex| self.is_node(vertex))
@@ -208,7 +214,8 @@ impl Roles {
                     .any(|field| field.name == *name && !graph.onward(field).is_empty())
             })
         };
-        if matches!((&self.backbone[..], &self.back_links[..]), ([on], [back]) if !leads(on) && leads(back)) {
+        if matches!((&self.backbone[..], &self.back_links[..]), ([on], [back]) if !leads(on) && leads(back) && graphs.iter().all(|graph| graph.is_inverse(back)))
+        {
             self.reversed = true;
         }
     }
