@@ -133,7 +133,9 @@ impl State {
     pub fn weight(&self) -> u64 {
         let parts =
             self.nodes().map(|(_, node)| node.summary().map_or(1, |summary| 1 + summary.grammar.len()));
-        1 + (parts.sum::<usize>() / 2 + self.nodes().filter(|(_, node)| !node.is_inert()).count().pow(2) / 16)
-            as u64
+        let unknowns = self.facts.count() as usize;
+        1 + (parts.sum::<usize>() / 2
+            + unknowns * unknowns * (1 + self.facts.at_most.len() / 4) / 8
+            + self.nodes().filter(|(_, node)| !node.is_inert()).count().pow(2) / 16) as u64
     }
 }

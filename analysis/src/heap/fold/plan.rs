@@ -187,7 +187,7 @@ impl<'a> Plan<'a> {
                 && (entry.from == target || !among(&forest.forward))
         });
         let onward = match forest.state.node(target) {
-            Node::Withheld { .. } => from_exit || among(&forest.forward),
+            Node::Withheld { .. } => from_exit || !among(&forest.backward),
             Node::Block(block) if !matches!(block.header.storage, Storage::Heap | Storage::Assumed) => false,
             _ => {
                 (from_exit || among(&forest.forward))
