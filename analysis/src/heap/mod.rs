@@ -2,6 +2,7 @@
 
 mod block;
 mod chase;
+mod entail;
 mod fold;
 mod garbage;
 mod grammar;

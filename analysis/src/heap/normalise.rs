@@ -9,7 +9,7 @@ use rustc_hash::FxHasher;
 use smallvec::smallvec;
 
 use super::value::digest;
-use super::{Class, Imprecise, Kind, KindId, KindIds, Role, Roles, Slot, Spine, Storage, Summary};
+use super::{Class, Imprecise, Kind, KindId, Role, Roles, Slot, Spine, Storage, Summary};
 
 /// How many differences between blocks, and between states, are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -108,35 +108,6 @@ impl Summary {
             start.extend(other.start.iter().map(|id| id + shift));
         });
         self.normalise(precision)
-    }
-
-    /// Whether every tree of `other` is one of `self`, by a simulation between their kinds.
-    pub(super) fn covers(&self, other: &Self) -> bool {
-        if other.nullable && !self.nullable {
-            return false;
-        } else if self.grammar == other.grammar && other.start.iter().all(|id| self.start.contains(id)) {
-            return true;
-        }
-        let (wide, narrow) = (self.reach(|_, _| true), other.reach(|_, _| true));
-        let mut covering: Vec<KindIds> = vec![KindIds::new(); other.grammar.len()];
-        for &id in &narrow {
-            let fits = |&&candidate: &&KindId| self.kind(candidate).header_covers(other.kind(id));
-            covering[id as usize] = wide.iter().filter(fits).copied().collect();
-        }
-        loop {
-            let mut changed = false;
-            for &id in narrow.iter().rev() {
-                let mut kept = covering[id as usize].clone();
-                kept.retain(|candidate| self.kind(*candidate).slots_cover(other.kind(id), &covering));
-                changed |= kept.len() != covering[id as usize].len();
-                covering[id as usize] = kept;
-            }
-            if !other.start.iter().all(|&id| covering[id as usize].iter().any(|id| self.start.contains(id))) {
-                return false;
-            } else if !changed {
-                return true;
-            }
-        }
     }
 
     fn likeness(&self, id: KindId, inner: bool, precision: Precision, below: [u64; 2]) -> Likeness {
@@ -285,48 +256,13 @@ impl Kind {
             same
         });
     }
-
-    fn header_covers(&self, other: &Self) -> bool {
-        let (wide, narrow) = (&self.header, &other.header);
-        (self.spine, wide.class, wide.storage) == (other.spine, narrow.class, narrow.storage)
-            && (self.size.0 <= other.size.0 && other.size.1 <= self.size.1)
-            && (wide == narrow || {
-                let mut joined = wide.clone();
-                joined.absorb(narrow);
-                joined == *wide
-            })
-    }
-
-    fn slots_cover(&self, other: &Self, covering: &[KindIds]) -> bool {
-        aligned(&self.slots, &other.slots).all(|pair| {
-            let Some((wide, narrow)) = pair else { return false };
-            let covers = |wide_role: Role, role: Role| match (wide_role, role) {
-                (Role::Child { kind, offset }, Role::Child { kind: narrow, offset: same }) => {
-                    offset == same && covering[narrow as usize].contains(&kind)
-                }
-                (Role::Int { least, most }, Role::Int { least: low, most: high }) => {
-                    least <= low && high <= most && (wide.signed == narrow.signed || 0 <= low && high < 128)
-                }
-                (Role::Data, Role::Int { .. } | Role::Uninitialised) => true,
-                (Role::Lazy(_), Role::Int { .. } | Role::Data) => {
-                    role != Role::NULL
-                        || wide.roles.len() == 1 && {
-                            !self.header.class.pointer_fields().any(|field| field == wide.start)
-                        }
-                }
-                (
-                    Role::Inside { link, step: step @ 1.., by },
-                    Role::Inside { link: same, step: 0, by: exact },
-                ) => link == same && (exact - by) % step == 0,
-                _ => wide_role == role,
-            };
-            narrow.roles.iter().all(|&role| wide.roles.iter().any(|&wide_role| covers(wide_role, role)))
-        })
-    }
 }
 
 /// Both lists cut at each other's borders; `None` where that would cut a pointer or an array.
-fn aligned<'a>(mut left: &'a [Slot], mut right: &'a [Slot]) -> impl Iterator<Item = Option<(Slot, Slot)>> {
+pub(super) fn aligned<'a>(
+    mut left: &'a [Slot],
+    mut right: &'a [Slot],
+) -> impl Iterator<Item = Option<(Slot, Slot)>> {
     let mut at = i64::MIN;
     std::iter::from_fn(move || {
         let start = left.first().into_iter().chain(right.first()).map(|slot| slot.start.max(at)).min()?;

@@ -131,8 +131,11 @@ impl StateSet {
 impl State {
     /// Roughly the work of going through it once, in steps.
     pub fn weight(&self) -> u64 {
-        let parts =
-            self.nodes().map(|(_, node)| node.summary().map_or(1, |summary| 1 + summary.grammar.len()));
+        let parts = self.nodes().map(|(_, node)| {
+            node.summary().map_or(1, |summary| {
+                1 + summary.grammar.len() + summary.grammar.len().saturating_sub(10).pow(2) / 2
+            })
+        });
         let unknowns = self.facts.count() as usize;
         1 + (parts.sum::<usize>() / 2
             + unknowns * unknowns * (1 + self.facts.at_most.len() / 4) / 8
