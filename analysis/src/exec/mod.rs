@@ -41,6 +41,16 @@ enum Budget {
 }
 
 impl Budget {
+    fn of_run(db: &dyn Db, mode: Mode) -> u64 {
+        let plain = if mode.patient { Self::SecondRun } else { Self::FirstRun }.steps(db, mode.library);
+        // Marks multiply the kinds and the states.
+        match mode {
+            Mode { tracking: false, .. } => plain,
+            Mode { library: true, .. } => 5 * plain,
+            _ => 20 * plain,
+        }
+    }
+
     /// A program has one entry point, a library one for each function.
     fn steps(self, db: &dyn Db, library: bool) -> u64 {
         let steps: u64 = match (self, library) {

@@ -12,8 +12,6 @@ use crate::heap::{Abstraction, Class, Edge, Joining, Merging, Precision, Spot, S
 use crate::ir::{BlockId, Point, Symbol};
 use crate::prepass;
 
-/// Marks multiply the states, so a run with them has this many times the budget.
-const TRACKING_FACTOR: u64 = 5;
 const MOST_ROWS: usize = 200;
 
 struct Row {
@@ -70,8 +68,7 @@ impl<'db> Solver<'db> {
             walked: walked_edges(db),
             watch: None,
             reveal: None,
-            budget: if mode.patient { Budget::SecondRun } else { Budget::FirstRun }.steps(db, mode.library)
-                * if mode.tracking { TRACKING_FACTOR } else { 1 },
+            budget: Budget::of_run(db, mode),
             spent: 0,
             rows: Vec::new(),
             round: 0,

@@ -30,11 +30,9 @@ impl Facts {
             return vague(ShapeKind::Dangling);
         } else if dead > 0
             || graph.first.iter().any(|target| !matches!(target, Target::Vertex(..) | Target::Null))
-        {
-            return vague(ShapeKind::Unknown);
-        } else if graph
-            .node_fields()
-            .any(|field| graph.hides_nodes(field) && !roles.back_links.contains(&field.name))
+            || graph
+                .node_fields()
+                .any(|field| graph.hides_nodes(field) && !roles.back_links.contains(&field.name))
         {
             return vague(ShapeKind::Unknown);
         } else if roles.backbone.is_empty() {
