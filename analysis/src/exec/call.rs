@@ -85,6 +85,9 @@ impl Run<'_, '_> {
             .filter(|(_, unread)| !**unread)
             .filter_map(|(arg, _)| arg.node())
             .collect();
+        let globals =
+            path.state.globals.iter().filter(|(symbol, _)| outline.footprint.globals.contains(symbol));
+        let given: Vec<Value> = args.iter().chain(globals.map(|(_, address)| address)).copied().collect();
         let (frame, outcome) = loop {
             let state = &path.state;
             let named =
@@ -92,12 +95,7 @@ impl Run<'_, '_> {
             let global = |id: NodeId| state.node(id).any_header(|header| header.storage == Storage::Static);
             let reveal = self.solver.reveal == Some(callee.symbol) && !recursive;
             let passed = |id: NodeId| args.iter().any(|arg| arg.node() == Some(id));
-            let globals = state
-                .globals
-                .iter()
-                .filter(|(symbol, _)| outline.footprint.globals.contains(symbol))
-                .map(|(_, address)| *address);
-            let roots = opened.iter().map(|&id| Value::to(id)).chain(args.iter().copied()).chain(globals);
+            let roots = opened.iter().map(|&id| Value::to(id)).chain(given.iter().copied());
             let unseen = outline
                 .footprint
                 .followed
@@ -141,11 +139,8 @@ impl Run<'_, '_> {
             opened.push(needed);
         };
         if outcome.failed {
-            let globals =
-                path.state.globals.iter().filter(|(symbol, _)| outline.footprint.globals.contains(symbol));
-            let roots: Vec<Value> = globals.map(|(_, address)| *address).chain(args).collect();
             if !read_only {
-                path.state.escape(&roots);
+                path.state.escape(&given);
             }
             self.machine().unknown_result(&mut path, to, Source::Untracked);
             after.push(Path { dropped: true, ..path });

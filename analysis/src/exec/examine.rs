@@ -86,16 +86,20 @@ impl Root {
     }
 
     pub fn entry(self, db: &dyn Db) -> Option<Arc<Entry>> {
+        self.entry_in(db, self.first_mode())
+    }
+
+    fn entry_in(self, db: &dyn Db, mode: Mode) -> Option<Arc<Entry>> {
         let mut state = self
             .with_machine(db, &mut Notes::default(), |machine| machine.start(globals_of(db, self.function)))?
             .state;
         state.canonicalise();
-        Some(Entry::new(self.function, state, self.first_mode()))
+        Some(Entry::new(self.function, state, mode))
     }
 
     /// The abstract run, and what it suspects.
     fn run(self, db: &dyn Db, mode: Mode) -> Option<Examination> {
-        let entry = Entry::new(self.function, self.entry(db)?.state.clone(), mode);
+        let entry = self.entry_in(db, mode)?;
         let outcome = summary::outcome(db, &entry);
         let mut notes = Notes { below: outcome.verdict, ..Notes::default() };
         self.with_machine(db, &mut notes, |machine| {

@@ -46,6 +46,9 @@ impl Scene {
                 _ => variables.push((name, value)),
             }
         }
+        // An early step of a path comes before the blocks that its finding is about.
+        let exists = |id: &NodeId| state.nodes().any(|(known, _)| known == *id);
+        let highlighted = highlighted.into_iter().filter(exists).collect();
         Self { state, variables, highlighted }
     }
 

@@ -33,10 +33,6 @@ struct Sketch<'a> {
 type Field = (String, String);
 
 pub(super) fn heap(scene: &Scene) -> HeapPicture {
-    // An early step of a path comes before the blocks that its finding is about.
-    let exists = |id: &NodeId| scene.state.nodes().any(|(known, _)| known == *id);
-    let highlighted = scene.highlighted.iter().copied().filter(exists).collect();
-    let scene = &Scene { state: scene.state.clone(), variables: scene.variables.clone(), highlighted };
     let (backbone, upward) = Default::default();
     let mut sketch = Sketch { scene, order: scene.nodes(), extra: Vec::new(), backbone, upward };
     let variables = scene

@@ -35,12 +35,8 @@ impl Uses {
     pub fn of_blocks(function: &Function, blocks: impl Iterator<Item = usize> + Clone) -> Self {
         let blocks = blocks.map(|block| &function.blocks[block]);
         let mut uses = Self::of(function, blocks.clone().flat_map(|block| &block.instrs));
-        let in_jumps = blocks.flat_map(|block| match block.end {
-            Terminator::Branch { left, right, .. } => [Operand::local(left), Operand::local(right)],
-            Terminator::Return(result) => [result.and_then(Operand::local), None],
-            Terminator::Jump(_) | Terminator::Unreachable => [None, None],
-        });
-        uses.read.extend(in_jumps.flatten().filter(|local| name(function, *local).is_some()));
+        let in_jumps = blocks.flat_map(|block| block.end.operands()).filter_map(Operand::local);
+        uses.read.extend(in_jumps.filter(|local| name(function, *local).is_some()));
         uses
     }
 }
@@ -66,11 +62,7 @@ pub(super) fn placed_instrs<'a>(
 }
 
 pub(super) fn successors(end: &Terminator) -> Vec<usize> {
-    match *end {
-        Terminator::Jump(target) => vec![target.0 as usize],
-        Terminator::Branch { then, otherwise, .. } => vec![then.0 as usize, otherwise.0 as usize],
-        Terminator::Return(_) | Terminator::Unreachable => Vec::new(),
-    }
+    end.successors().into_iter().map(|block| block.0 as usize).collect()
 }
 
 pub(super) fn self_calls(function: &Function, blocks: Range<usize>) -> usize {
