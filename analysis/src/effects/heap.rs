@@ -51,14 +51,35 @@ fn tracked<'db>(db: &'db dyn Db, visit: Visit<'db>) -> Option<Notes> {
         .into_iter()
         .map(|(_, state)| state)
         .collect();
-    let track = |rough: bool| {
-        let mode = Mode { tracking: true, patient: entry.mode.patient || !rough, ..entry.mode };
+    let track = |rough: bool, patient: bool| {
+        let mode = Mode { tracking: true, patient, ..entry.mode };
         Solver::new(db, symbol, mode).track(symbol, mode, &region(&function, site, rough), states.clone())
     };
     let calls =
         function.instrs_in(blocks.start, blocks.end).any(|(_, instr)| matches!(instr, Instr::Call { .. }));
     let settled = |notes: &Notes| notes.conflicts.is_empty() && !Standing::of(notes).has_gap;
-    (!states.is_empty()).then(|| calls.then(|| track(true)).filter(settled).unwrap_or_else(|| track(false)))
+    if states.is_empty() {
+        return None;
+    }
+    let rough = calls.then(|| track(true, entry.mode.patient));
+    if rough.as_ref().is_some_and(settled) {
+        return rough;
+    }
+    let first = track(false, false);
+    let outgrown = Standing::of(&first).is_outgrown();
+    if !outgrown || has_sure_conflict(&first) || has_hidden_effect(&first) {
+        return Some(first);
+    }
+    // A rough run invents conflicts, but no hidden effects.
+    Some(rough.filter(has_hidden_effect).unwrap_or_else(|| track(false, true)))
+}
+
+fn has_sure_conflict(notes: &Notes) -> bool {
+    notes.conflicts.iter().any(|conflict| !conflict.vague)
+}
+
+fn has_hidden_effect(notes: &Notes) -> bool {
+    notes.effects.iter().any(|effect| matches!(effect, Effect::Hidden { .. }))
 }
 
 pub(super) fn track(
@@ -75,7 +96,7 @@ pub(super) fn track(
         }
         if let Some(notes) = tracked(db, Visit::new(db, Arc::clone(entry), function, site)) {
             all.get_or_insert_default().absorb(notes);
-            if notes.conflicts.iter().any(|conflict| !conflict.vague) || Standing::of(notes).has_gap {
+            if has_sure_conflict(notes) || Standing::of(notes).has_gap {
                 break;
             }
         }

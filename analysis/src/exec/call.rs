@@ -25,8 +25,7 @@ impl Run<'_, '_> {
         after: &mut Vec<Path>,
     ) -> Result<(), Halt> {
         let callees = self.machine().callees(&mut path, callee)?;
-        for (at, callee) in callees.iter().enumerate() {
-            let path = if at + 1 == callees.len() { std::mem::take(&mut path) } else { path.clone() };
+        for (callee, path) in callees.iter().zip(std::iter::repeat_n(path, callees.len())) {
             match callee {
                 Callee::Defined(function) => self.call_defined(path, function, to, args, live, after)?,
                 _ => after.extend(self.machine().call_outside(path, callee, to, args)?),

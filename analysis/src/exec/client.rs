@@ -2,8 +2,6 @@
 //! functions in any order, then a destructor. The invariant of its loop is the type's invariant,
 //! and its calls give those functions their entry heaps.
 
-use std::sync::Arc;
-
 use internment::Intern;
 
 use super::examine::Root;
@@ -22,7 +20,7 @@ const OBJECT: LocalId = LocalId(0);
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct Client {
-    pub function: Arc<Function>,
+    pub function: Function,
     pub flow: Flow,
     pub globals: Vec<Symbol>,
 }
@@ -125,7 +123,7 @@ pub(super) fn client(db: &dyn Db, symbol: Symbol) -> Option<&Client> {
         let mut globals =
             members.flat_map(|&member| &prepass::outline(db, member).footprint.globals).copied().collect();
         prepass::sort(&mut globals);
-        Some(Client { flow: Flow::of(&function), function: Arc::new(function), globals })
+        Some(Client { flow: Flow::of(&function), function, globals })
     }
     client(db, Key::new(db, symbol))
 }
@@ -135,6 +133,9 @@ pub(super) fn client(db: &dyn Db, symbol: Symbol) -> Option<&Client> {
 fn destroys<'db>(db: &'db dyn Db, key: Key<'db>) -> bool {
     let (function, record) = (key.symbol(db), signature(db, key).0);
     let Some(entry) = Root { function, library: true }.entry(db) else { return true };
+    if summary::outcome(db, &entry).failed {
+        return true;
+    }
     let mut state = entry.state.clone();
     let is_record = |value: &&Value| {
         value.node().is_some_and(|node| state.node(node).any_header(|header| header.class.layout == record))
@@ -172,18 +173,28 @@ impl<'a> Builder<'a> {
         BlockId((self.blocks.len() + skip) as u32)
     }
 
-    /// Two blocks: one that may skip the other, which calls `callee` and goes to `then`.
-    fn maybe_call(&mut self, callee: Symbol, makes: bool, then: BlockId) -> Option<()> {
-        let function = ir::function(self.db, callee)?.ok()?;
+    /// Makes one of the calls, and goes on at its block. The choices form a balanced tree of
+    /// `2 * calls.len() - 1` blocks, so that a search tries each call about as often.
+    fn choose(&mut self, calls: &[(Symbol, BlockId)], makes: bool) -> Option<()> {
+        if let [(callee, then)] = *calls {
+            return self.call(callee, makes, then);
+        }
+        let (first, second) = calls.split_at(calls.len() / 2);
         let choice = self.local(Scalar::Int(IntType::INT), None);
         let end = Terminator::Branch {
             test: Comparison::Ne,
             left: Operand::Local(choice),
             right: Operand::Int(0),
             then: self.next(1),
-            otherwise: self.next(2),
+            otherwise: self.next(2 * first.len()),
         };
         self.blocks.push(Block { instrs: vec![Instr::Assign { to: choice, value: Rvalue::Arbitrary }], end });
+        self.choose(first, makes)?;
+        self.choose(second, makes)
+    }
+
+    fn call(&mut self, callee: Symbol, makes: bool, then: BlockId) -> Option<()> {
+        let function = ir::function(self.db, callee)?.ok()?;
         let (mut instrs, mut args) = (Vec::new(), Vec::new());
         for param in &function.locals[..function.params as usize] {
             let Home::Register(scalar) = param.home else { return None };
@@ -212,14 +223,11 @@ impl<'a> Builder<'a> {
 
     fn build(mut self) -> Option<Function> {
         let Interface { client, record, makers, users } = self.interface;
-        let (destroyers, others): (Vec<Symbol>, Vec<Symbol>) =
-            users.iter().partition(|&&user| destroys(self.db, Key::new(self.db, user)));
         self.local(ir::function(self.db, makers[0])?.ok()?.result?, Some(*record));
         self.locals[0].name = Some(Name::from_ref("object"));
-        let made = self.next(2 * makers.len() + 1);
-        let (head, done) = (BlockId(made.0 + 1), BlockId(made.0 + 2 * users.len() as u32 + 3));
-        makers.iter().try_for_each(|&maker| self.maybe_call(maker, true, made))?;
-        self.end(Terminator::Unreachable);
+        let made = self.next(2 * makers.len() - 1);
+        let (head, done) = (BlockId(made.0 + 1), BlockId(made.0 + 2 * users.len() as u32 + 1));
+        self.choose(&makers.iter().map(|&maker| (maker, made)).collect::<Vec<_>>(), true)?;
         self.end(Terminator::Branch {
             test: Comparison::Ne,
             left: Operand::Local(OBJECT),
@@ -228,10 +236,10 @@ impl<'a> Builder<'a> {
             otherwise: done,
         });
         self.end(Terminator::Jump(self.next(1)));
-        others.iter().try_for_each(|&user| self.maybe_call(user, false, head))?;
-        destroyers.iter().try_for_each(|&user| self.maybe_call(user, false, done))?;
+        let after =
+            |&user: &Symbol| (user, if destroys(self.db, Key::new(self.db, user)) { done } else { head });
+        self.choose(&users.iter().map(after).collect::<Vec<_>>(), false)?;
         // It stops as `exit` does: whether it has cleaned up is not the library's concern.
-        self.end(Terminator::Jump(done));
         self.end(Terminator::Unreachable);
         let Self { locals, blocks, .. } = self;
         let (loops, call_runs) = (Vec::new(), Vec::new());

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::machine::{Machine, Mode, Notes};
 use super::summary::{self, Entry, Standing, Trouble};
 use super::witness::{Search, Witness};
-use super::{Budget, Obstacle, Path, Suspicion, code, globals_of};
+use super::{Budget, Path, Suspicion, code, globals_of};
 use crate::db::Db;
 use crate::heap::Precision;
 use crate::ir::{BlockId, Point, Symbol};
@@ -94,7 +94,7 @@ impl Root {
             .with_machine(db, &mut Notes::default(), |machine| machine.start(globals_of(db, self.function)))?
             .state;
         state.canonicalise();
-        Some(Entry::new(self.function, state, mode))
+        Some(Entry::new(self.function, *state, mode))
     }
 
     /// The abstract run, and what it suspects.
@@ -136,25 +136,27 @@ impl Root {
         search.run(Budget::FirstSearch.steps(db, self.library), best.targets());
         for precision in [Precision::Coarse, Precision::Fine, Precision::Loose, Precision::Counting] {
             let hopeful = match precision {
-                Precision::Coarse => !self.library && best.is_outgrown() && !best.is_doubted(),
+                Precision::Coarse => !self.library && best.standing.is_outgrown() && !best.is_doubted(),
                 Precision::Fine => {
-                    best.is_doubted() && (!best.standing.has_gap || !self.library && best.is_outgrown())
+                    best.is_doubted()
+                        && (!best.standing.has_gap || !self.library && best.standing.is_outgrown())
                 }
-                Precision::Loose => !self.library && best.is_outgrown(),
+                Precision::Loose => !self.library && best.standing.is_outgrown(),
                 Precision::Counting => !self.library && !best.standing.has_gap,
             };
             if hopeful && undecided(&best, &search) {
                 let other = self.run(db, Mode { precision, patient: !self.library, ..self.first_mode() })?;
                 best = [other, best].into_iter().min_by_key(|run| {
-                    (run.is_outgrown(), run.standing.trouble.is_some(), run.suspicions.len())
+                    (run.standing.is_outgrown(), run.standing.trouble.is_some(), run.suspicions.len())
                 })?;
             }
         }
-        if undecided(&best, &search) && (best.standing.suspect || best.is_outgrown()) {
-            // A client stands for a whole program, and some faults need many calls.
-            let budget =
-                if super::is_client(self.function) { Budget::ClientSearch } else { Budget::SecondSearch };
-            search.run(budget.steps(db, self.library), best.targets());
+        if undecided(&best, &search) && (best.standing.suspect || best.standing.is_outgrown()) {
+            search.run(Budget::SecondSearch.steps(db, self.library), best.targets());
+            // A client stands for a whole program, and some code runs only after many calls.
+            if super::is_client(self.function) && undecided(&best, &search) {
+                search.grow(Budget::Growth.steps(db, self.library));
+            }
         }
         if let Some((assumed, reached)) = search.exhausted() {
             let trouble = search
@@ -164,7 +166,7 @@ impl Root {
                 .find(|suspicion| suspicion.fault.blocks_proof());
             best.standing =
                 Standing { trouble: trouble.map(Trouble::Suspicion), assumed, ..Standing::default() };
-            best.exhausted = Some(reached.to_vec());
+            best.exhausted = Some(reached);
             best.suspicions.clear();
         }
         best.witnesses = search.witnesses;
@@ -175,11 +177,6 @@ impl Root {
 }
 
 impl Examination {
-    /// Whether the abstract run gave up for lack of steps or of a fitting predicate.
-    fn is_outgrown(&self) -> bool {
-        matches!(self.standing.trouble, Some(Trouble::Gap(gap)) if matches!(gap.obstacle, Obstacle::Budget | Obstacle::Imprecise(_)))
-    }
-
     fn is_doubted(&self) -> bool {
         self.suspicions.iter().any(|suspicion| suspicion.fault.blocks_proof())
     }

@@ -46,8 +46,8 @@ pub(crate) fn arrival(block: BlockId) -> Point {
     Point { block, index: u32::MAX }
 }
 
-impl Run<'_, '_> {
-    pub fn machine(&mut self) -> Machine<'_> {
+impl<'db> Run<'_, 'db> {
+    pub fn machine(&mut self) -> Machine<'_, 'db> {
         let in_step = self.region.and_then(|region| region.step).is_some_and(|step| self.point.block >= step);
         let (function, flow, point, mode) = (self.function, self.flow, self.point, self.mode);
         Machine {
@@ -116,7 +116,7 @@ impl Run<'_, '_> {
             let mut path = Path { dropped: true, ..Path::from(state) };
             self.machine().sweep(&mut path);
             let inserted =
-                set.insert(path.state, Merging { abstraction, fold: thresholds.is_some(), thresholds });
+                set.insert(*path.state, Merging { abstraction, fold: thresholds.is_some(), thresholds });
             self.solver.spend(std::mem::take(&mut set.cost))?;
             inserted?;
         }
@@ -155,7 +155,7 @@ impl Run<'_, '_> {
             after.iter_mut().for_each(|path| self.machine().settle(path, dying.iter().copied()));
             paths = after;
             if paths.len() > crowd || paths.len() > 4 && matches!(instr, Instr::Call { .. }) {
-                let states = self.merged(paths.into_iter().map(|path| path.state).collect(), &live)?;
+                let states = self.merged(paths.into_iter().map(|path| *path.state).collect(), &live)?;
                 paths = states.into_iter().map(Path::from).collect();
                 crowd = CROWD.max(2 * paths.len());
             }
@@ -180,7 +180,7 @@ impl Run<'_, '_> {
             }
             Terminator::Return(result) => {
                 self.machine().finish(&mut path, result)?;
-                exits.push(path.state);
+                exits.push(*path.state);
             }
             Terminator::Unreachable => {}
         }
@@ -203,6 +203,6 @@ impl Run<'_, '_> {
             }
         }
         let due = self.flow.block(next).loops_from.filter(|_| next <= from).unwrap_or(next);
-        agenda.entry((due, Reverse(next))).or_default().push(path.state);
+        agenda.entry((due, Reverse(next))).or_default().push(*path.state);
     }
 }

@@ -12,8 +12,6 @@ mod recursion;
 mod summary;
 mod witness;
 
-use std::sync::Arc;
-
 pub(crate) use client::{clients_of, is_client};
 pub(crate) use examine::{Examination, Root, examine, suspects_alone};
 pub(crate) use fault::*;
@@ -35,20 +33,21 @@ enum Budget {
     FirstRun,
     /// The same, once a short search has found nothing.
     SecondRun,
+    /// For a loop or calls that a first run left open. Marks multiply the kinds and the states.
+    SecondTracking,
     FirstSearch,
     SecondSearch,
-    ClientSearch,
+    Growth,
 }
 
 impl Budget {
     fn of_run(db: &dyn Db, mode: Mode) -> u64 {
-        let plain = if mode.patient { Self::SecondRun } else { Self::FirstRun }.steps(db, mode.library);
-        // Marks multiply the kinds and the states.
-        match mode {
-            Mode { tracking: false, .. } => plain,
-            Mode { library: true, .. } => 5 * plain,
-            _ => 20 * plain,
-        }
+        let budget = match mode {
+            Mode { patient: false, .. } => Self::FirstRun,
+            Mode { tracking: false, .. } => Self::SecondRun,
+            _ => Self::SecondTracking,
+        };
+        budget.steps(db, mode.library)
     }
 
     /// A program has one entry point, a library one for each function.
@@ -57,19 +56,21 @@ impl Budget {
             (Self::FirstRun, false) => 60_000,
             (Self::SecondRun, false) => 1_500_000,
             (Self::FirstRun | Self::SecondRun, true) => 30_000,
+            (Self::SecondTracking, false) => 3_000_000,
+            (Self::SecondTracking, true) => 150_000,
             (Self::FirstSearch, false) => 40_000,
             (Self::FirstSearch, true) => 2_000,
             (Self::SecondSearch, false) => 600_000,
-            (Self::ClientSearch, _) => 400_000,
+            (Self::Growth, _) => 400_000,
             (Self::SecondSearch, true) => 6_000,
         };
         steps * u64::from(db.options().budget_percent) / 100
     }
 }
 
-pub(crate) fn code(db: &dyn Db, function: Symbol) -> Option<(Arc<Function>, &Flow)> {
+pub(crate) fn code(db: &dyn Db, function: Symbol) -> Option<(&Function, &Flow)> {
     if is_client(function) {
-        return client::client(db, function).map(|client| (Arc::clone(&client.function), &client.flow));
+        return client::client(db, function).map(|client| (&client.function, &client.flow));
     }
     Some((ir::function(db, function)?.ok()?, prepass::flow(db, function)?))
 }

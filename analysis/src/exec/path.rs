@@ -5,9 +5,10 @@ use std::sync::Arc;
 use crate::heap::{Formula, Lin, NodeId, Range, Spot, State, Value};
 use crate::ir::{Comparison, Name, Symbol};
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(crate) struct Path {
-    pub state: State,
+    /// Boxed, because paths are moved far more often than they are copied.
+    pub state: Box<State>,
     pub history: History,
     /// A pointer was dropped, so something may have been lost.
     pub dropped: bool,
@@ -15,7 +16,7 @@ pub(crate) struct Path {
 
 impl From<State> for Path {
     fn from(state: State) -> Self {
-        Self { state, ..Self::default() }
+        Self { state: Box::new(state), history: History::default(), dropped: false }
     }
 }
 

@@ -92,7 +92,7 @@ impl<'db> Solver<'db> {
         if let Some(watch) =
             self.watch.as_mut().filter(|watch| watch.function == function && watch.points.contains(&point))
         {
-            watch.seen.extend(paths.iter().map(|path| (point, path.state.clone())));
+            watch.seen.extend(paths.iter().map(|path| (point, (*path.state).clone())));
         }
     }
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::machine::{Conflict, Effect, Mode, Notes};
 use super::recursion::Solver;
-use super::{Gap, Suspicion};
+use super::{Gap, Obstacle, Suspicion};
 use crate::db::Db;
 use crate::heap::State;
 use crate::ir::Symbol;
@@ -87,6 +87,14 @@ impl Standing {
             has_gap: !notes.gaps.is_empty(),
         }
         .and(notes.below)
+    }
+
+    /// Whether the run gave up for lack of steps or of a fitting predicate.
+    pub fn is_outgrown(self) -> bool {
+        matches!(
+            self.trouble,
+            Some(Trouble::Gap(Gap { obstacle: Obstacle::Budget | Obstacle::Imprecise(_), .. }))
+        )
     }
 
     pub fn and(self, other: Self) -> Self {

@@ -53,6 +53,14 @@ impl Header {
         Self { class, storage, untested: false, pristine: false, regions: 0, marks: Marks::default() }
     }
 
+    /// Whether absorbing `other` would leave it as it is.
+    pub(super) fn covers(&self, other: &Self) -> bool {
+        (self.untested || !other.untested)
+            && (other.pristine || !self.pristine)
+            && other.regions & !self.regions == 0
+            && self.marks.covers(&other.marks)
+    }
+
     pub(super) fn absorb(&mut self, other: &Self) {
         self.untested |= other.untested;
         self.pristine &= other.pristine;

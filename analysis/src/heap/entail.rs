@@ -1,7 +1,12 @@
 //! Entailment between predicates.
 
+use super::memo::Memo;
 use super::normalise::aligned;
-use super::{Kind, KindId, KindIds, Role, Slot, Summary};
+use super::{Kind, KindId, KindIds, Predicate, Role, Slot, Summary};
+
+thread_local! {
+    static COVERS: Memo<[Predicate; 2], bool> = Memo::new();
+}
 
 impl Summary {
     /// Whether every tree of `other` is one of `self`, by a simulation between their kinds.
@@ -11,6 +16,10 @@ impl Summary {
         } else if self.grammar == other.grammar && other.start.iter().all(|id| self.start.contains(id)) {
             return true;
         }
+        COVERS.with(|memo| memo.recall([self.predicate(), other.predicate()], || self.simulates(other)))
+    }
+
+    fn simulates(&self, other: &Self) -> bool {
         let (wide, narrow) = (self.reach(|_, _| true), other.reach(|_, _| true));
         let mut covering: Vec<KindIds> = vec![KindIds::new(); other.grammar.len()];
         for &id in &narrow {
@@ -39,11 +48,7 @@ impl Kind {
         let (wide, narrow) = (&self.header, &other.header);
         (self.spine, wide.class, wide.storage) == (other.spine, narrow.class, narrow.storage)
             && (self.size.0 <= other.size.0 && other.size.1 <= self.size.1)
-            && (wide == narrow || {
-                let mut joined = wide.clone();
-                joined.absorb(narrow);
-                joined == *wide
-            })
+            && wide.covers(narrow)
     }
 
     fn slots_cover(&self, other: &Self, covering: &[KindIds]) -> bool {

@@ -1,7 +1,8 @@
 //! Predicates. A summary stands for a tree of blocks; its grammar says, for each kind of block,
 //! what role each field plays. Pointers that own nothing are described by where they lead in that tree.
 
-use std::sync::Arc;
+use std::hash::{Hash, Hasher};
+use std::sync::{Arc, OnceLock};
 
 use smallvec::SmallVec;
 
@@ -147,9 +148,56 @@ impl Kind {
     }
 }
 
+/// Kinds that summaries share. They are hashed once, so that most comparisons need not read them.
+#[derive(Clone, Debug)]
+pub(crate) struct Grammar(Arc<(Vec<Kind>, OnceLock<u64>)>);
+
+impl Grammar {
+    fn digest(&self) -> u64 {
+        *self.0.1.get_or_init(|| super::value::digest(&self.0.0))
+    }
+
+    fn kinds_mut(&mut self) -> &mut Vec<Kind> {
+        let (kinds, digest) = Arc::make_mut(&mut self.0);
+        digest.take();
+        kinds
+    }
+}
+
+impl From<Vec<Kind>> for Grammar {
+    fn from(kinds: Vec<Kind>) -> Self {
+        Self(Arc::new((kinds, OnceLock::new())))
+    }
+}
+
+impl std::ops::Deref for Grammar {
+    type Target = [Kind];
+
+    fn deref(&self) -> &[Kind] {
+        &self.0.0
+    }
+}
+
+impl PartialEq for Grammar {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0) || self.digest() == other.digest() && **self == **other
+    }
+}
+
+impl Eq for Grammar {}
+
+impl Hash for Grammar {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write_u64(self.digest());
+    }
+}
+
+/// A summary without its bindings: a grammar, and where it starts.
+pub(super) type Predicate = (Grammar, KindIds);
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Summary {
-    pub grammar: Arc<Vec<Kind>>,
+    pub grammar: Grammar,
     /// What the first block may be: all on a spine, or none.
     pub start: KindIds,
     /// It may be absent, and then every pointer to it is null. Never with an exit.
@@ -163,6 +211,10 @@ pub(crate) struct Summary {
 impl Summary {
     pub fn kind(&self, id: KindId) -> &Kind {
         &self.grammar[id as usize]
+    }
+
+    pub(super) fn predicate(&self) -> Predicate {
+        (self.grammar.clone(), self.start.clone())
     }
 
     pub fn first_kinds(&self) -> impl Iterator<Item = &Kind> {
@@ -181,7 +233,7 @@ impl Summary {
     }
 
     pub(super) fn edit(&mut self, change: impl FnOnce(&mut Vec<Kind>, &mut KindIds)) {
-        change(Arc::make_mut(&mut self.grammar), &mut self.start);
+        change(self.grammar.kinds_mut(), &mut self.start);
         self.normal = false;
     }
 

@@ -32,7 +32,16 @@ pub(crate) struct Mark {
 
 impl Mark {
     pub const OLD: u8 = 3;
+
+    fn covers(&self, other: &Self) -> bool {
+        (self.touch, self.age) == (other.touch, other.age)
+            && self.start <= other.start
+            && other.end <= self.end
+    }
 }
+
+/// Past this many, neighbouring marks of one instruction become one.
+const MANY_MARKS: usize = 6;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Marks(Vec<Mark>);
@@ -46,12 +55,31 @@ impl Marks {
         self.0.is_empty()
     }
 
-    pub fn add(&mut self, mark: Mark) {
-        let key = |mark: &Mark| (mark.start, mark.end, mark.touch, mark.age);
-        match self.0.binary_search_by_key(&key(&mark), key) {
-            Ok(at) => self.0[at] = self.0[at].min(mark),
-            Err(at) => self.0.insert(at, mark),
+    pub fn add(&mut self, mut mark: Mark) {
+        if self.has(&mark) {
+            return;
         }
+        if self.0.len() >= MANY_MARKS {
+            self.0.retain(|old| {
+                let adjoins = (old.touch, old.age, old.spot) == (mark.touch, mark.age, mark.spot)
+                    && old.start <= mark.end
+                    && mark.start <= old.end;
+                if adjoins {
+                    (mark.start, mark.end) = (mark.start.min(old.start), mark.end.max(old.end));
+                }
+                !adjoins
+            });
+        }
+        self.0.insert(self.0.partition_point(|old| *old < mark), mark);
+    }
+
+    /// Which instruction made a mark matters only where it is wider, and so says less.
+    fn has(&self, mark: &Mark) -> bool {
+        self.iter().any(|old| old.covers(mark) && (old.spot == mark.spot || mark.covers(old)))
+    }
+
+    pub(super) fn covers(&self, other: &Self) -> bool {
+        other.iter().all(|mark| self.has(mark))
     }
 
     pub(super) fn absorb(&mut self, other: &Self) {

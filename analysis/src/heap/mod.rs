@@ -10,6 +10,7 @@ mod int;
 mod join;
 mod local;
 mod marks;
+mod memo;
 mod normalise;
 mod region;
 mod set;

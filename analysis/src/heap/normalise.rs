@@ -3,13 +3,13 @@
 //! heaps it was made from, whatever counts as alike.
 
 use std::hash::{Hash, Hasher};
-use std::sync::Arc;
 
 use rustc_hash::FxHasher;
 use smallvec::smallvec;
 
+use super::memo::Memo;
 use super::value::digest;
-use super::{Class, Imprecise, Kind, KindId, Role, Roles, Slot, Spine, Storage, Summary};
+use super::{Class, Imprecise, Kind, KindId, Predicate, Role, Roles, Slot, Spine, Storage, Summary};
 
 /// How many differences between blocks, and between states, are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -37,9 +37,45 @@ struct Likeness {
     details: u64,
 }
 
+type Merged = Result<Predicate, Imprecise>;
+
+thread_local! {
+    static NORMAL_FORMS: Memo<(Predicate, Precision), Merged> = Memo::new();
+    static UNIONS: Memo<([Predicate; 2], Precision), Merged> = Memo::new();
+}
+
 impl Summary {
     /// Merges like kinds, drops those out of reach, and puts the rest in a fixed order.
     pub(super) fn normalise(&mut self, precision: Precision) -> Result<(), Imprecise> {
+        (self.grammar, self.start) = NORMAL_FORMS
+            .with(|memo| memo.recall((self.predicate(), precision), || self.merged(precision)))?;
+        self.normal = true;
+        Ok(())
+    }
+
+    /// The predicate that covers both; the bindings stay those of `self`.
+    pub(super) fn unite(&mut self, other: &Self, precision: Precision) -> Result<(), Imprecise> {
+        self.nullable |= other.nullable;
+        if self.start == other.start && self.grammar == other.grammar {
+            return Ok(());
+        }
+        let union = || {
+            let mut both = self.clone();
+            both.edit(|kinds, start| {
+                let shift = kinds.len() as KindId;
+                kinds.extend(other.grammar.iter().cloned());
+                kinds[shift as usize..].iter_mut().for_each(|kind| kind.rename(|child| child + shift));
+                start.extend(other.start.iter().map(|id| id + shift));
+            });
+            both.merged(precision)
+        };
+        let key = ([self.predicate(), other.predicate()], precision);
+        (self.grammar, self.start) = UNIONS.with(|memo| memo.recall(key, union))?;
+        self.normal = true;
+        Ok(())
+    }
+
+    fn merged(&self, precision: Precision) -> Merged {
         // The first block is described apart from the others, even where they share a kind.
         let mut inner = self.clone();
         inner.start = self.first_kinds().flat_map(Kind::roles).filter_map(Role::child).collect();
@@ -67,7 +103,7 @@ impl Summary {
         members.sort_unstable();
         let groups: Vec<_> = members.chunk_by(|left, right| left.0 == right.0).collect();
         if precision >= Precision::Fine && groups.len() > MOST_FINE_KINDS {
-            return self.normalise(Precision::Coarse);
+            return self.merged(Precision::Coarse);
         } else if groups.len() > MOST_KINDS {
             return Err(Imprecise("a structure has too many kinds of node"));
         }
@@ -87,27 +123,8 @@ impl Summary {
             kind.tidy(precision);
             kinds.push(kind);
         }
-        self.start = (0..).zip(&groups).filter(|(_, group)| !group[0].0.inner).map(|(id, _)| id).collect();
-        if kinds != *self.grammar {
-            self.grammar = Arc::new(kinds);
-        }
-        self.normal = true;
-        Ok(())
-    }
-
-    /// The predicate that covers both; the bindings stay those of `self`.
-    pub(super) fn unite(&mut self, other: &Self, precision: Precision) -> Result<(), Imprecise> {
-        self.nullable |= other.nullable;
-        if self.start == other.start && self.grammar == other.grammar {
-            return Ok(());
-        }
-        self.edit(|kinds, start| {
-            let shift = kinds.len() as KindId;
-            kinds.extend(other.grammar.iter().cloned());
-            kinds[shift as usize..].iter_mut().for_each(|kind| kind.rename(|child| child + shift));
-            start.extend(other.start.iter().map(|id| id + shift));
-        });
-        self.normalise(precision)
+        let start = (0..).zip(&groups).filter(|(_, group)| !group[0].0.inner).map(|(id, _)| id).collect();
+        Ok((if kinds == *self.grammar { self.grammar.clone() } else { kinds.into() }, start))
     }
 
     fn likeness(&self, id: KindId, inner: bool, precision: Precision, below: [u64; 2]) -> Likeness {

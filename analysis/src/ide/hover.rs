@@ -21,7 +21,7 @@ const ASSUMED: &str = "This rests on an assumed entry heap: not every caller is 
 /// One function, ready to be asked about its points.
 pub(super) struct Subject<'db> {
     db: &'db dyn Db,
-    function: std::sync::Arc<Function>,
+    function: &'db Function,
     places: std::sync::Arc<FunctionPlaces>,
     contexts: Vec<std::sync::Arc<exec::Entry>>,
     assumed: bool,

@@ -51,13 +51,13 @@ fn lowered_function<'db>(db: &'db dyn Db, key: SymbolKey<'db>) -> Option<Result<
 }
 
 /// `None` if the project has no body for it. An error starts with `syntax: ` or `unsupported: `.
-pub(crate) fn function(db: &dyn Db, symbol: Symbol) -> Option<Result<Arc<Function>, Name>> {
-    #[salsa::tracked(returns(clone))]
+pub(crate) fn function(db: &dyn Db, symbol: Symbol) -> Option<Result<&Function, Name>> {
+    #[salsa::tracked(returns(as_ref))]
     fn function<'db>(db: &'db dyn Db, key: SymbolKey<'db>) -> Option<Result<Arc<Function>, Name>> {
         let lowered = lowered_function(db, key)?.as_ref();
         Some(lowered.map(|lowered| Arc::clone(&lowered.function)).map_err(|failure| failure.message))
     }
-    function(db, SymbolKey::new(db, symbol))
+    function(db, SymbolKey::new(db, symbol)).map(|lowered| lowered.as_deref().map_err(|reason| *reason))
 }
 
 pub(crate) fn function_places(db: &dyn Db, symbol: Symbol) -> Option<Arc<FunctionPlaces>> {

@@ -35,7 +35,7 @@ pub(super) struct Access {
 
 pub(super) type Located = SmallVec<[(Path, Bytes); 1]>;
 
-impl Machine<'_> {
+impl Machine<'_, '_> {
     pub(super) fn locate(&mut self, path: Path, place: Place, access: Access) -> Result<Located, Halt> {
         let mut located = Located::new();
         for mut path in self.focused(path, place.base)? {
@@ -153,7 +153,8 @@ impl Machine<'_> {
             {
                 let mut located = Located::new();
                 for (state, element) in path.state.element(node, table, index)? {
-                    let path = Path { state, history: path.history.clone(), dropped: path.dropped };
+                    let path =
+                        Path { state: Box::new(state), history: path.history.clone(), dropped: path.dropped };
                     located.extend(self.resolve(
                         path,
                         Pointer { node: element, offset: inner, ..pointer },

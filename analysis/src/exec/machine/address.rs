@@ -16,7 +16,7 @@ pub(super) fn holds_pointers(layout: Layout) -> bool {
     layout.fields.iter().any(|field| matches!(field.scalar, Scalar::Pointer { .. }))
 }
 
-impl Machine<'_> {
+impl Machine<'_, '_> {
     /// The cases in which an operand is surely null or surely not, as far as summaries go.
     pub(super) fn present(&self, mut path: Path, operand: Operand) -> Result<Paths, Halt> {
         let node = if operand.local().is_some() { self.value(&mut path, operand)?.node() } else { None };
@@ -25,7 +25,11 @@ impl Machine<'_> {
                 .state
                 .presence(node)
                 .into_iter()
-                .map(|state| Path { state, history: path.history.clone(), dropped: path.dropped })
+                .map(|state| Path {
+                    state: Box::new(state),
+                    history: path.history.clone(),
+                    dropped: path.dropped,
+                })
                 .collect(),
             Some((node, Node::Withheld { vague: true })) => return Err(path.need(node)),
             _ => smallvec![path],

@@ -9,7 +9,7 @@ use crate::heap::{Block, Cell, Class, ENDLESS, Lin, NodeId, Storage, Touch, Valu
 use crate::ir::{Comparison, LocalId, Operand};
 use crate::prepass::{self, NullTest};
 
-impl Machine<'_> {
+impl Machine<'_, '_> {
     pub(super) fn allocate(&self, path: &mut Path, block: Block) -> Value {
         let address = path.state.add_block(block);
         address.node().into_iter().for_each(|node| self.log(path, Event::Allocated(node)));

@@ -26,7 +26,7 @@ pub(crate) fn evaluate(op: BinaryOp, left: i128, right: i128, ty: Option<IntType
     Some(ty.map_or(exact, |ty| ty.wrap(exact)))
 }
 
-impl Machine<'_> {
+impl Machine<'_, '_> {
     /// An operand as an integer; `None` if it holds an address.
     pub(super) fn integer(&self, path: &mut Path, operand: Operand) -> Result<Option<Lin>, Halt> {
         let range = match self.function.scalar(operand) {

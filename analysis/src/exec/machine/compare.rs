@@ -10,7 +10,7 @@ use crate::ir::{Comparison, Operand};
 /// Paths, each with the answer that the comparison has on it.
 pub(crate) type Answers = SmallVec<[(Path, bool); 2]>;
 
-impl Machine<'_> {
+impl Machine<'_, '_> {
     pub fn branch(&mut self, path: Path, test: Comparison, operands: [Operand; 2]) -> Result<Answers, Halt> {
         let mut answers = Answers::new();
         for path in self.present(path, operands[0])? {

@@ -5,7 +5,7 @@ use crate::exec::{Fault, Path};
 use crate::heap::{Class, Stride, Value};
 use crate::prepass::{self, Stop, Walk};
 
-impl Machine<'_> {
+impl Machine<'_, '_> {
     /// Whether the walk that is about to take a step meets a cycle.
     pub fn meets_cycle(&mut self, path: &Path, walk: &Walk) -> bool {
         let stride = Stride { field: walk.field, bytes: walk.bytes.into() };

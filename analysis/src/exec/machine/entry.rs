@@ -9,10 +9,10 @@ use crate::prepass;
 /// An abstract run forgets the numbers in a larger initialiser.
 const MOST_INITIAL_CELLS: usize = 24;
 
-impl Machine<'_> {
+impl Machine<'_, '_> {
     /// The globals, and a value for each parameter.
     pub fn start(&mut self, globals: &[Symbol]) -> Path {
-        let mut path = Path::default();
+        let mut path = Path::from(crate::heap::State::default());
         let globals: Vec<_> = globals.iter().map(|&symbol| (symbol, ir::global(self.db, symbol))).collect();
         for (symbol, global) in &globals {
             let block = self.global_block(*symbol, global.as_deref());

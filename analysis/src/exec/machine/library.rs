@@ -28,7 +28,7 @@ fn at(base: Operand) -> Place {
     Place { base, offset: 0, record: None }
 }
 
-impl Machine<'_> {
+impl Machine<'_, '_> {
     pub(super) fn call_library(
         &mut self,
         mut path: Path,

@@ -14,7 +14,7 @@ fn scalar_access(scalar: Scalar, touch: Touch) -> Access {
     }
 }
 
-impl Machine<'_> {
+impl Machine<'_, '_> {
     pub(super) fn load(
         &mut self,
         path: Path,

@@ -72,8 +72,8 @@ pub(crate) struct Exact {
     pub snapshots: bool,
 }
 
-pub(crate) struct Machine<'a> {
-    pub db: &'a dyn Db,
+pub(crate) struct Machine<'a, 'db> {
+    pub db: &'db dyn Db,
     pub function: &'a Function,
     pub flow: &'a Flow,
     /// Where the function's variables start.
@@ -99,7 +99,7 @@ impl Function {
     }
 }
 
-impl Machine<'_> {
+impl Machine<'_, '_> {
     pub fn spot(&self) -> Spot {
         Spot { function: self.function.symbol, point: self.point }
     }
@@ -384,7 +384,13 @@ impl Path {
         }
         // A summary that turns out absent or shorter may have been all that held something.
         let cases = self.state.focus(slot)?.into_iter();
-        Ok(cases.map(|state| Self { state, history: self.history.clone(), dropped: self.dropped }).collect())
+        Ok(cases
+            .map(|state| Self {
+                state: Box::new(state),
+                history: self.history.clone(),
+                dropped: self.dropped,
+            })
+            .collect())
     }
 
     pub fn need(&self, node: NodeId) -> Halt {

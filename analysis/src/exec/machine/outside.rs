@@ -1,8 +1,6 @@
 //! Who is called, and calls of code that cannot be seen.
 
-use std::sync::Arc;
-
-use smallvec::smallvec;
+use smallvec::{SmallVec, smallvec};
 
 use super::{Machine, Paths};
 use crate::exec::libc::{self, Model};
@@ -12,17 +10,20 @@ use crate::ir::{self, Function, LocalId, Operand, Scalar, Symbol};
 use crate::prepass;
 
 #[derive(Clone)]
-pub(crate) enum Callee {
-    Defined(Arc<Function>),
+pub(crate) enum Callee<'db> {
+    Defined(&'db Function),
     Modelled(Symbol, Model),
     /// A function that the project's caller supplied.
     Callback,
     Opaque(Obstacle),
 }
 
-impl Machine<'_> {
+impl<'db> Machine<'_, 'db> {
     /// The functions that a call may reach.
-    pub fn callees(&mut self, path: &mut Path, callee: Operand) -> Result<Vec<Callee>, Halt> {
+    pub fn callees(&mut self, path: &mut Path, callee: Operand) -> Result<SmallVec<[Callee<'db>; 1]>, Halt> {
+        if let Operand::Function(symbol) = callee {
+            return Ok(smallvec![self.callee(symbol)]);
+        }
         let outline = prepass::outline(self.db, self.function.symbol);
         let targets =
             outline.targets.iter().find(|(register, _)| callee == Operand::Local(LocalId(*register)));
@@ -30,16 +31,14 @@ impl Machine<'_> {
         Ok(match self.value(path, callee)? {
             Value::Function(symbol) => match self.callee(symbol) {
                 // The call graph lacks this edge, so following it might never end.
-                Callee::Defined(_)
-                    if callee.local().is_some() && !foreseen.contains(&symbol) && self.exact.is_none() =>
-                {
-                    vec![Callee::Opaque(Obstacle::Imprecise(
+                Callee::Defined(_) if !foreseen.contains(&symbol) && self.exact.is_none() => {
+                    smallvec![Callee::Opaque(Obstacle::Imprecise(
                         "a function pointer passes through memory that is not followed",
                     ))]
                 }
-                callee => vec![callee],
+                callee => smallvec![callee],
             },
-            Value::Lazy(_) if foreseen.is_empty() => vec![Callee::Callback],
+            Value::Lazy(_) if foreseen.is_empty() => smallvec![Callee::Callback],
             Value::Lazy(_) => {
                 self.notes.assumed = true;
                 foreseen.iter().map(|&symbol| self.callee(symbol)).collect()
@@ -50,13 +49,13 @@ impl Machine<'_> {
                     value,
                     if value == Value::NULL { Fault::NullDeref } else { Fault::JunkDeref },
                 );
-                Vec::new()
+                SmallVec::new()
             }
-            _ => vec![Callee::Opaque(Obstacle::External(None))],
+            _ => smallvec![Callee::Opaque(Obstacle::External(None))],
         })
     }
 
-    fn callee(&self, symbol: Symbol) -> Callee {
+    fn callee(&self, symbol: Symbol) -> Callee<'db> {
         match ir::function(self.db, symbol) {
             Some(Ok(function)) => Callee::Defined(function),
             Some(Err(_)) => Callee::Opaque(Obstacle::Unreadable(symbol)),

@@ -39,7 +39,7 @@ pub(crate) enum Effect {
     },
 }
 
-impl Machine<'_> {
+impl Machine<'_, '_> {
     pub(super) fn track(
         &mut self,
         path: &mut Path,

@@ -1,15 +1,18 @@
 //! The search for paths that really fault: all short paths first, then long ones at random.
 //! If the paths run out, the search has proved that there is no other fault.
 
+mod coverage;
+mod growth;
 mod solve;
 mod story;
 mod thread;
 
 use std::collections::VecDeque;
 
+use coverage::Coverage;
 use rustc_hash::FxHashMap;
 pub(crate) use story::{Happening, Step, Witness};
-use thread::{Runner, Thread};
+use thread::{Pause, Runner, Thread};
 
 use super::machine::{Exact, Mode, Notes};
 use super::{Fault, Suspicion};
@@ -50,7 +53,7 @@ impl<'db> Search<'db> {
             notes: Notes::default(),
             exact,
             steps: 0,
-            reached: Vec::new(),
+            coverage: Coverage::default(),
             stacks: Vec::new(),
         };
         let start = runner.start(root, globals);
@@ -69,12 +72,12 @@ impl<'db> Search<'db> {
     }
 
     /// If every path has been run to its end: whether that rests on an assumption, and the functions on them.
-    pub fn exhausted(&self) -> Option<(bool, &[Symbol])> {
+    pub fn exhausted(&self) -> Option<(bool, Vec<Symbol>)> {
         let complete = self.queue.is_empty()
             && !self.runner.exact.pruned
             && !self.unconfirmed
             && self.runner.notes.gaps.is_empty();
-        complete.then_some((self.runner.notes.assumed, &self.runner.reached))
+        complete.then(|| (self.runner.notes.assumed, self.runner.coverage.functions()))
     }
 
     /// Goes on for `steps` more, or until each of `targets` is confirmed. After a first find, it
@@ -87,7 +90,7 @@ impl<'db> Search<'db> {
             let before = self.runner.steps;
             if 2 * systematic <= before - begin + steps / 4 {
                 let thread = self.queue.pop_front().expect("it is not empty");
-                let (_, next) = self.runner.advance(thread, limit.min(before + 2000));
+                let (_, next) = self.runner.advance(thread, limit.min(before + 2000), Pause::AtForks);
                 self.queue.extend(next);
                 systematic += self.runner.steps - before;
                 self.judge();
@@ -113,7 +116,7 @@ impl<'db> Search<'db> {
         let mut leanings: FxHashMap<Spot, (usize, f32)> = FxHashMap::default();
         let (mut thread, mut largest) = (self.start.clone(), 0);
         while let Some(current) = thread.take().filter(|_| self.runner.steps < limit) {
-            let (spot, mut next) = self.runner.advance(current, limit);
+            let (spot, mut next) = self.runner.advance(current, limit, Pause::AtForks);
             self.judge();
             let Some(size) = next.first().map(|first| if steady { first.heap_size() } else { 0 }) else {
                 break;

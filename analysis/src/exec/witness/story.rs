@@ -93,7 +93,7 @@ pub(super) fn tell(faulted: &Faulted, stack: Vec<Spot>, snapshots: bool) -> Opti
             _ => None,
         },
     );
-    let state = || last_seen.unwrap_or_else(|| Arc::new(faulted.path.state.clone()));
+    let state = || last_seen.unwrap_or_else(|| Arc::new((*faulted.path.state).clone()));
     let scene = snapshots.then(|| Scene { state: state(), blocks: faulted.blocks.clone() });
     let what = match closing {
         Some(_) if stack.is_empty() && faulted.path.state.variables.len() == 1 => Happening::LeavesCycle,

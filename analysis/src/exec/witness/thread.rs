@@ -1,20 +1,23 @@
 //! One path through the program, run without folding.
 
-use std::sync::Arc;
+use smallvec::{SmallVec, smallvec};
 
+use super::coverage::Coverage;
 use crate::db::Db;
 use crate::exec::machine::{Callee, Exact, Machine, Mode, Notes};
-use crate::exec::{Event, Halt, Obstacle, Path, code};
+use crate::exec::{Event, Halt, Obstacle, Path};
 use crate::heap::{Spot, Value};
 use crate::ir::{BlockId, Function, Instr, Point, Symbol, Terminator};
 use crate::prepass::{Flow, Stop};
 
 const DEEPEST_STACK: usize = 2000;
 
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 struct Activation<'db> {
-    function: Arc<Function>,
+    function: &'db Function,
     flow: &'db Flow,
+    /// Its place in the coverage.
+    entered: usize,
     base: usize,
     point: Point,
     /// How often the head of the latest walk has been passed since the walk began.
@@ -27,6 +30,14 @@ pub(super) struct Thread<'db> {
     stack: Vec<Activation<'db>>,
 }
 
+/// Where `advance` gives a thread back.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Pause {
+    AtForks,
+    /// Also before each turn of a loop in the entry point.
+    AlsoAtOuterLoop,
+}
+
 /// What the threads of one search share.
 pub(super) struct Runner<'db> {
     pub db: &'db dyn Db,
@@ -34,7 +45,7 @@ pub(super) struct Runner<'db> {
     pub notes: Notes,
     pub exact: Exact,
     pub steps: u64,
-    pub reached: Vec<Symbol>,
+    pub coverage: Coverage<'db>,
     /// The calls that were pending at each of `exact.faulted`, outermost first.
     pub stacks: Vec<Vec<Spot>>,
 }
@@ -43,6 +54,10 @@ impl<'db> Thread<'db> {
     pub fn spot(&self) -> Spot {
         let top = self.stack.last().expect("a thread that has ended is dropped");
         Spot { function: top.function.symbol, point: top.point }
+    }
+
+    pub fn is_in_entry_point(&self) -> bool {
+        self.stack.len() == 1
     }
 
     /// How many blocks the path owns.
@@ -60,8 +75,8 @@ impl<'db> Thread<'db> {
 }
 
 impl<'db> Runner<'db> {
-    fn machine<'a>(&'a mut self, top: &'a Activation) -> Machine<'a> {
-        let Activation { ref function, flow, base, point, .. } = *top;
+    fn machine<'a>(&'a mut self, top: &'a Activation) -> Machine<'a, 'db> {
+        let Activation { function, flow, base, point, .. } = *top;
         Machine {
             db: self.db,
             function,
@@ -75,24 +90,22 @@ impl<'db> Runner<'db> {
         }
     }
 
+    fn activate(&mut self, symbol: Symbol, base: usize) -> Option<Activation<'db>> {
+        let (entered, function, flow) = self.coverage.enter(self.db, symbol)?;
+        let point = Point { block: BlockId(0), index: 0 };
+        Some(Activation { function, flow, entered, base, point, laps: (BlockId(0), 0) })
+    }
+
     pub fn start(&mut self, root: Symbol, globals: &[Symbol]) -> Option<Thread<'db>> {
-        let (function, flow) = code(self.db, root)?;
-        let top = Activation {
-            function,
-            flow,
-            base: 0,
-            point: Point { block: BlockId(0), index: 0 },
-            laps: (BlockId(0), 0),
-        };
+        let top = self.activate(root, 0)?;
         let mut path = self.machine(&top).start(globals);
         path.state.variables.resize(top.function.frame_size(), Value::Uninitialised);
-        self.reached.push(root);
         Some(Thread { path, stack: vec![top] })
     }
 
     /// Runs until the thread forks or ends, or `limit` steps have been taken in all. Gives the place
     /// of the fork and the threads that go on.
-    pub fn advance(&mut self, mut thread: Thread<'db>, limit: u64) -> (Spot, Vec<Thread<'db>>) {
+    pub fn advance(&mut self, mut thread: Thread<'db>, limit: u64, pause: Pause) -> (Spot, Vec<Thread<'db>>) {
         self.db.unwind_if_revision_cancelled();
         let mut next = Vec::new();
         loop {
@@ -107,34 +120,32 @@ impl<'db> Runner<'db> {
             let state = &thread.path.state;
             let weight =
                 (state.capacity() + (state.facts.count() as usize + state.variables.len()) / 8) as u64;
-            let top = thread.stack[thread.stack.len() - 1].clone();
-            let path = std::mem::take(&mut thread.path);
-            let moves = self.step(path, &top, &thread.stack);
+            let moves = self.step(thread.path, &thread.stack);
             self.stacks.resize_with(self.exact.faulted.len(), calls);
             let mut moves = moves.unwrap_or_else(|_| {
                 self.exact.pruned = true;
-                Vec::new()
+                Moves::new()
             });
             self.steps += weight / 128;
             let last = moves.pop();
+            let pauses = pause == Pause::AlsoAtOuterLoop
+                && matches!((&thread.stack[..], &last), ([only], Some((_, Move::Jump(next)))) if only.flow.block(*next).loops_from.is_some());
             for (path, step) in moves {
                 self.steps += 1 + weight / 8;
                 next.extend(self.apply(Thread { path, stack: thread.stack.clone() }, step));
             }
-            next.extend(last.and_then(|(path, step)| self.apply(Thread { path, stack: thread.stack }, step)));
-            if next.len() != 1 || self.steps >= limit {
-                return (spot, next);
+            match last.and_then(|(path, step)| self.apply(Thread { path, stack: thread.stack }, step)) {
+                Some(only) if next.is_empty() && self.steps < limit && !pauses => thread = only,
+                last => {
+                    next.extend(last);
+                    return (spot, next);
+                }
             }
-            thread = next.swap_remove(0);
         }
     }
 
-    fn step(
-        &mut self,
-        mut path: Path,
-        top: &Activation,
-        stack: &[Activation],
-    ) -> Result<Vec<(Path, Move)>, Halt> {
+    fn step(&mut self, mut path: Path, stack: &[Activation]) -> Result<Moves, Halt> {
+        let top = stack.last().expect("a thread that has ended is dropped");
         let mut machine = self.machine(top);
         if top.point.index == 0 {
             for walk in
@@ -148,16 +159,16 @@ impl<'db> Runner<'db> {
                     laps > path.state.capacity() && laps % 8 == 0
                 };
                 if due && machine.meets_cycle(&path, walk) {
-                    return Ok(Vec::new());
+                    return Ok(Moves::new());
                 }
             }
         }
         let onward = |paths: crate::exec::machine::Paths| paths.into_iter().map(|path| (path, Move::Next));
         Ok(match top.function.instr(top.point) {
             Some(Instr::Call { to, callee, args }) => {
-                let mut moves = Vec::new();
-                for callee in machine.callees(&mut path, *callee)? {
-                    let mut path = path.clone();
+                let mut moves = Moves::new();
+                let callees = machine.callees(&mut path, *callee)?;
+                for (mut path, callee) in std::iter::repeat_n(path, callees.len()).zip(callees) {
                     match callee {
                         Callee::Defined(_) if stack.len() >= DEEPEST_STACK => {
                             return Err(Halt::GiveUp(Obstacle::Budget));
@@ -174,7 +185,7 @@ impl<'db> Runner<'db> {
             }
             Some(instr) => onward(machine.step(path, instr)?).collect(),
             None => match top.function.block(top.point.block).end {
-                Terminator::Jump(next) => vec![(path, Move::Jump(next))],
+                Terminator::Jump(next) => smallvec![(path, Move::Jump(next))],
                 Terminator::Branch { test, left, right, then, otherwise } => {
                     let answers = machine.branch(path, test, [left, right])?.into_iter();
                     answers
@@ -185,12 +196,12 @@ impl<'db> Runner<'db> {
                     machine.finish(&mut path, result)?;
                     if stack.len() == 1 {
                         machine.check_left_cycles(&path);
-                        return Ok(Vec::new());
+                        return Ok(Moves::new());
                     }
                     path.history.push(machine.spot(), Event::Returned);
-                    vec![(path, Move::Return)]
+                    smallvec![(path, Move::Return)]
                 }
-                Terminator::Unreachable => Vec::new(),
+                Terminator::Unreachable => Moves::new(),
             },
         })
     }
@@ -198,19 +209,11 @@ impl<'db> Runner<'db> {
     fn apply(&mut self, mut thread: Thread<'db>, step: Move) -> Option<Thread<'db>> {
         let result = match step {
             Move::Call(symbol, args) => {
-                let (function, flow) = code(self.db, symbol)?;
                 let variables = &mut thread.path.state.variables;
-                let base = variables.len();
+                let callee = self.activate(symbol, variables.len())?;
                 variables.extend(args);
-                variables.resize(base + function.frame_size(), Value::Uninitialised);
-                crate::exec::machine::add_new(&mut self.reached, symbol);
-                thread.stack.push(Activation {
-                    function,
-                    flow,
-                    base,
-                    point: Point { block: BlockId(0), index: 0 },
-                    laps: (BlockId(0), 0),
-                });
+                variables.resize(callee.base + callee.function.frame_size(), Value::Uninitialised);
+                thread.stack.push(callee);
                 return Some(thread);
             }
             Move::Return => thread.stack.pop().and(thread.path.state.variables.pop()),
@@ -251,6 +254,7 @@ impl<'db> Runner<'db> {
                         },
                     );
                 }
+                self.coverage.visit(top.entered, block);
                 top.point = Point { block, index: 0 };
             }
             _ => top.point.index += 1,
@@ -258,6 +262,8 @@ impl<'db> Runner<'db> {
         Some(thread)
     }
 }
+
+type Moves = SmallVec<[(Path, Move); 2]>;
 
 enum Move {
     Next,

@@ -336,7 +336,7 @@ impl Join<'_> {
             return Some(block);
         }
         (left.header.class == right.header.class).then_some(())?;
-        self.grow(header != left.header, header != right.header);
+        self.grow(!left.header.covers(&right.header), !right.header.covers(&left.header));
         let size = self.terms.pair(left.size, right.size);
         let mut block = Block {
             header,
