@@ -145,7 +145,7 @@ impl Db for Database {
 }
 
 // Only editor buffers have low durability, so that typing does not revalidate the other units.
-const ON_DISK: Durability = Durability::MEDIUM;
+pub(crate) const ON_DISK: Durability = Durability::MEDIUM;
 
 impl Database {
     /// `read` loads a file from the disk.
@@ -209,6 +209,12 @@ impl Database {
     /// Each unit once, among all clones, after the list of units has changed.
     pub fn claim_unit(&self) -> Option<UnitInput> {
         self.project().units(self).get(self.claimed.fetch_add(1, Ordering::Relaxed)).copied()
+    }
+
+    /// The units whose own text comes from an editor.
+    pub fn units_in_editor(&self) -> Vec<UnitInput> {
+        let (known, units) = (self.files.lock(), self.project().units(self).iter().copied());
+        units.filter(|unit| known.get(&**unit.path(self)).is_some_and(|file| file.in_editor)).collect()
     }
 
     pub fn set_options(&mut self, options: Options) {

@@ -1,20 +1,39 @@
 //! Calls in an abstract run: split off the callee's heap, get its exits, and put the parts together.
 
+use std::sync::Arc;
+
 use fixedbitset::FixedBitSet;
 
 use super::fixpoint::Run;
-use super::libc::{self, Param, Returns};
 use super::machine::{Callee, Mode};
+use super::reach::{Reach, reach};
 use super::summary::{Entry, Outcome};
 use super::{Halt, Path, Source};
-use crate::db::Db;
 use crate::heap::{
-    Abstraction, Frame, Header, Node, NodeId, Precision, Pressure, State, Storage, Touch, Value,
+    Abstraction, Frame, Header, Mark, Node, NodeId, Precision, Pressure, State, Storage, Value,
 };
 use crate::ir::{Function, LocalId, Operand, Scalar};
-use crate::prepass::{self, Outline};
+use crate::prepass;
 
-impl Run<'_, '_> {
+struct Call<'a> {
+    callee: &'a Function,
+    reach: &'a Reach,
+    args: Vec<Value>,
+    /// The arguments, and the globals that the callee uses.
+    given: Vec<Value>,
+    recursive: bool,
+    /// The callee is a recursion that changes nothing, so the caller keeps its heap.
+    read_only: bool,
+}
+
+struct Entered {
+    frame: Frame,
+    outcome: Arc<Outcome>,
+    /// For a call that is taken to touch all that it reaches: what its exit heap must be marked with.
+    marks: Vec<Mark>,
+}
+
+impl<'db> Run<'_, 'db> {
     pub fn call(
         &mut self,
         mut path: Path,
@@ -43,107 +62,15 @@ impl Run<'_, '_> {
         live: &FixedBitSet,
         after: &mut Vec<Path>,
     ) -> Result<(), Halt> {
-        let outline = prepass::outline(self.solver.db, callee.symbol);
-        let recursive = outline.component.is_some() && outline.component == self.solver.component;
-        let mut args = self.machine().arguments(&mut path, callee, args)?;
-        let arithmetic = !args.iter().any(|arg| arg.is_address())
-            && !matches!(callee.result, Some(Scalar::Pointer { .. }))
-            && outline.footprint.globals.is_empty();
-        if (recursive || arithmetic) && self.mode.precision < Precision::Fine {
-            args.iter_mut().for_each(|arg| *arg = path.state.blurred(*arg));
-        }
-        let read_only =
-            outline.component.is_some() && !self.mode.tracking && only_reads(self.solver.db, callee, outline);
-        // In a recursion the callee's parameters take over from dead variables; else each level would add a cutpoint.
-        let own = path.state.held.len();
-        // They also do where the callee gives a structure back, which is most likely the same one.
-        let gives_back = matches!(callee.result, Some(Scalar::Pointer { .. }))
-            && outline.footprint.writes
-            && self.mode.precision < Precision::Fine;
-        path.state.held.extend(args.iter().filter(|_| recursive && !read_only || gives_back));
-        path.state.forget(live.zeroes());
-        path.state.held.truncate(own);
-        path.state.held.extend(&args);
-        path.dropped = true;
-        self.machine().sweep(&mut path);
-        path.state.held.truncate(own);
-
-        let mut mode = Mode { read_only: self.mode.read_only || read_only, ..self.mode };
-        let rough = self
-            .region
-            .filter(|region| region.rough && !self.mode.library)
-            .and_then(|_| whole_effect(self.solver.db, outline));
-        if rough.is_some() {
-            (mode.tracking, mode.last_turn) = (false, false);
-        }
-        let mut marks = Vec::new();
-        let unread = prepass::flow(self.solver.db, callee.symbol).map_or(&[][..], |flow| &flow.unread);
-        let mut opened: Vec<NodeId> = args
-            .iter()
-            .zip(unread)
-            .filter(|(_, unread)| !**unread)
-            .filter_map(|(arg, _)| arg.node())
-            .collect();
-        let globals =
-            path.state.globals.iter().filter(|(symbol, _)| outline.footprint.globals.contains(symbol));
-        let given: Vec<Value> = args.iter().chain(globals.map(|(_, address)| address)).copied().collect();
-        let (frame, outcome) = loop {
-            let state = &path.state;
-            let named =
-                |id: NodeId| state.held.iter().chain(&state.variables).any(|root| root.node() == Some(id));
-            let global = |id: NodeId| state.node(id).any_header(|header| header.storage == Storage::Static);
-            let reveal = self.solver.reveal == Some(callee.symbol) && !recursive;
-            let passed = |id: NodeId| args.iter().any(|arg| arg.node() == Some(id));
-            let roots = opened.iter().map(|&id| Value::to(id)).chain(given.iter().copied());
-            let unseen = outline
-                .footprint
-                .followed
-                .as_ref()
-                .filter(|_| !recursive)
-                .map(|followed| state.out_of_footprint(roots, followed));
-            let unseen = |id: NodeId| unseen.as_ref().is_some_and(|unseen| unseen[id.index()]);
-            let withhold = |id: NodeId| {
-                !read_only
-                    && !opened.contains(&id)
-                    && (passed(id) || unseen(id) || recursive && named(id))
-                    && !global(id)
-                    && !reveal
-            };
-            let (mut entry, frame) = state.enter(args.clone(), &outline.footprint.globals, withhold);
-            if read_only {
-                forget_caller(&mut entry);
-            }
-            if let Some(touch) = rough {
-                marks = self.machine().track_whole(&mut entry, touch);
-            }
-            self.solver.spend(8 + 3 * entry.weight())?;
-            entry
-                .fold(Abstraction { precision: mode.precision, walked: self.solver.walked }, Pressure::Low)?;
-            let outcome =
-                self.solver.outcome(Entry::new(callee.symbol, entry, mode), recursive, self.notes)?;
-            // If the callee lets go of a node that it was not shown, a leak would be its own doing.
-            let dropped = || {
-                outcome
-                    .exits
-                    .iter()
-                    .flat_map(|exit| frame.dropped(exit))
-                    .find(|&id| unseen(id) && !named(id) && !opened.contains(&id))
-            };
-            let Some(needed) = outcome.needs.map(|cutpoint| frame.node(cutpoint)).or_else(dropped) else {
-                break (frame, outcome);
-            };
-            if matches!(state.node(needed), Node::Withheld { .. }) || opened.contains(&needed) {
-                return Err(path.need(needed));
-            }
-            opened.push(needed);
-        };
+        let call = self.prepare(&mut path, callee, args, live)?;
+        let Entered { frame, outcome, marks } = self.enter(&path, &call)?;
         if outcome.failed {
-            if !read_only {
-                path.state.escape(&given);
+            if !call.read_only {
+                path.state.escape(&call.given);
             }
             self.machine().unknown_result(&mut path, to, Source::Untracked);
             after.push(Path { dropped: true, ..path });
-        } else if read_only {
+        } else if call.read_only {
             self.resume_unchanged(path, &outcome, to, after);
         } else if marks.is_empty() {
             self.resume(&frame, &outcome.exits, to, after)?;
@@ -154,6 +81,100 @@ impl Run<'_, '_> {
             self.resume(&frame, &exits, to, after)?;
         }
         Ok(())
+    }
+
+    /// Works out the arguments, and clears the variables that the call outlives.
+    fn prepare<'c>(
+        &mut self,
+        path: &mut Path,
+        callee: &'c Function,
+        args: &[Operand],
+        live: &FixedBitSet,
+    ) -> Result<Call<'c>, Halt>
+    where
+        'db: 'c,
+    {
+        let reach = reach(self.solver.db, callee.symbol);
+        let recursive = reach.component.is_some() && reach.component == self.solver.component;
+        let returns_pointer = matches!(callee.result, Some(Scalar::Pointer { .. }));
+        let coarse = self.mode.precision < Precision::Fine;
+        let mut args = self.machine().arguments(path, callee, args)?;
+        let arithmetic = !args.iter().any(|arg| arg.is_address())
+            && !returns_pointer
+            && reach.footprint.globals.is_empty();
+        if (recursive || arithmetic) && coarse {
+            args.iter_mut().for_each(|arg| *arg = path.state.blurred(*arg));
+        }
+        let read_only = reach.component.is_some() && !self.mode.tracking && reach.only_reads;
+        // In a recursion the callee's parameters take over from dead variables; else each level would
+        // add a cutpoint. They also do where it gives a structure back, which is most likely the same one.
+        let takes_over = recursive && !read_only || returns_pointer && reach.footprint.writes && coarse;
+        let own = path.state.held.len();
+        path.state.held.extend(args.iter().filter(|_| takes_over));
+        path.state.forget(live.zeroes());
+        path.state.held.truncate(own);
+        path.state.held.extend(&args);
+        path.dropped = true;
+        self.machine().sweep(path);
+        path.state.held.truncate(own);
+
+        let globals =
+            path.state.globals.iter().filter(|(symbol, _)| reach.footprint.globals.contains(symbol));
+        let given = args.iter().chain(globals.map(|(_, address)| address)).copied().collect();
+        Ok(Call { callee, reach, args, given, recursive, read_only })
+    }
+
+    /// Runs the callee on as little of the heap as it can do with: it asks for each node that it misses.
+    fn enter(&mut self, path: &Path, call: &Call) -> Result<Entered, Halt> {
+        let Call { callee, reach, recursive, read_only, .. } = *call;
+        let mut mode = Mode { read_only: self.mode.read_only || read_only, ..self.mode };
+        let rough = self.region.filter(|region| region.rough && !self.mode.library).and(reach.whole_effect);
+        if rough.is_some() {
+            (mode.tracking, mode.last_turn) = (false, false);
+        }
+        let unread = prepass::flow(self.solver.db, callee.symbol).map_or(&[][..], |flow| &flow.unread);
+        let read = call.args.iter().zip(unread).filter(|(_, unread)| !**unread);
+        let mut opened: Vec<NodeId> = read.filter_map(|(arg, _)| arg.node()).collect();
+        let state = &path.state;
+        let shows_all = read_only || self.solver.reveal == Some(callee.symbol) && !recursive;
+        let named =
+            |id: NodeId| state.held.iter().chain(&state.variables).any(|root| root.node() == Some(id));
+        let global = |id: NodeId| state.node(id).any_header(|header| header.storage == Storage::Static);
+        let passed = |id: NodeId| call.args.iter().any(|arg| arg.node() == Some(id));
+        loop {
+            let roots = opened.iter().map(|&id| Value::to(id)).chain(call.given.iter().copied());
+            let followed = reach.footprint.followed.as_ref().filter(|_| !recursive);
+            let unseen = followed.map(|followed| state.out_of_footprint(roots, followed));
+            let unseen = |id: NodeId| unseen.as_ref().is_some_and(|unseen| unseen[id.index()]);
+            let withhold = |id: NodeId| {
+                !shows_all
+                    && !opened.contains(&id)
+                    && (passed(id) || unseen(id) || recursive && named(id))
+                    && !global(id)
+            };
+            let (mut entry, frame) = state.enter(call.args.clone(), &reach.footprint.globals, withhold);
+            if read_only {
+                forget_caller(&mut entry);
+            }
+            let marks = rough.map_or(Vec::new(), |touch| self.machine().track_whole(&mut entry, touch));
+            self.solver.spend(8 + 3 * entry.weight())?;
+            entry
+                .fold(Abstraction { precision: mode.precision, walked: self.solver.walked }, Pressure::Low)?;
+            let outcome =
+                self.solver.outcome(Entry::new(callee.symbol, entry, mode), recursive, self.notes)?;
+            // If the callee lets go of a node that it was not shown, a leak would be its own doing.
+            let dropped = || {
+                let mut dropped = outcome.exits.iter().flat_map(|exit| frame.dropped(exit));
+                dropped.find(|&id| unseen(id) && !named(id) && !opened.contains(&id))
+            };
+            let Some(needed) = outcome.needs.map(|cutpoint| frame.node(cutpoint)).or_else(dropped) else {
+                return Ok(Entered { frame, outcome, marks });
+            };
+            if matches!(state.node(needed), Node::Withheld { .. }) || opened.contains(&needed) {
+                return Err(path.need(needed));
+            }
+            opened.push(needed);
+        }
     }
 
     fn resume(
@@ -193,40 +214,6 @@ impl Run<'_, '_> {
         to.into_iter().for_each(|to| self.machine().assign(&mut path, to, result));
         after.push(Path { dropped: true, ..path });
     }
-}
-
-/// Whether a call leaves the heap as it was, and says nothing about it by a pointer.
-fn only_reads(db: &dyn Db, callee: &Function, outline: &Outline) -> bool {
-    let reads =
-        |param: &Param| matches!(param, Param::Value | Param::Reads(..) | Param::Format | Param::Handle(_));
-    let harmless = |model: libc::Model| {
-        model.params.iter().chain([&model.rest]).all(reads)
-            && !matches!(model.result, Returns::Allocation { .. } | Returns::Reallocation(_))
-    };
-    !outline.footprint.writes
-        && matches!(callee.result, None | Some(Scalar::Int(_) | Scalar::Float { .. }))
-        && outline.footprint.outside.iter().all(|&symbol| libc::model_of(db, symbol).is_none_or(harmless))
-}
-
-/// The most that a call does to any block; `None` if it may also have an effect outside the heap.
-fn whole_effect(db: &dyn Db, outline: &Outline) -> Option<Touch> {
-    let mut touch = if outline.footprint.writes { Touch::Write } else { Touch::Read };
-    for &symbol in &outline.footprint.outside {
-        let model = libc::model_of(db, symbol)?;
-        let aborts = model.result == Returns::Never && model.params.is_empty();
-        (aborts || model.state == libc::Hidden::None && !matches!(model.result, Returns::Borrowed(_)))
-            .then_some(())?;
-        if !model
-            .params
-            .iter()
-            .chain([&model.rest])
-            .all(|param| matches!(param, Param::Value | Param::Reads(..)))
-            || matches!(model.result, Returns::Reallocation(_))
-        {
-            touch = Touch::Write;
-        }
-    }
-    Some(touch)
 }
 
 /// Drops the cutpoints of an entry state, but for the nodes that were withheld.

@@ -6,7 +6,7 @@ use internment::Intern;
 
 use super::examine::Root;
 use super::summary;
-use crate::db::Db;
+use crate::db::{Db, UnitInput};
 use crate::heap::{Node, Storage, Value};
 use crate::ir::{
     self, Block, BlockId, Comparison, Function, Home, Instr, IntType, Layout, Local, LocalId, Name, Operand,
@@ -38,11 +38,12 @@ pub(crate) fn is_client(function: Symbol) -> bool {
     function.name.starts_with(PREFIX)
 }
 
-/// The record that an exported function takes, if it takes just one of that type, and the one that it returns without taking it.
-#[salsa::tracked(returns(copy))]
-fn signature<'db>(db: &'db dyn Db, key: Key<'db>) -> (Option<Layout>, Option<Layout>) {
-    let Some(function) =
-        ir::function(db, key.symbol(db)).and_then(Result::ok).filter(|function| function.exported)
+/// The record that an exported function takes, if it takes just one, and the one that it returns
+/// without taking any.
+type Signature = (Option<Layout>, Option<Layout>);
+
+fn signature(db: &dyn Db, function: Symbol) -> Signature {
+    let Some(function) = ir::function(db, function).and_then(Result::ok).filter(|function| function.exported)
     else {
         return (None, None);
     };
@@ -64,11 +65,16 @@ fn signature<'db>(db: &'db dyn Db, key: Key<'db>) -> (Option<Layout>, Option<Lay
 }
 
 #[salsa::tracked(returns(deref))]
+fn signatures(db: &dyn Db, unit: UnitInput) -> Vec<(Symbol, Signature)> {
+    let functions = ir::unit_symbols(db, unit).functions.iter();
+    let all = functions.map(|&function| (function, signature(db, function)));
+    all.filter(|(_, signature)| *signature != (None, None)).collect()
+}
+
+#[salsa::tracked(returns(deref))]
 fn interfaces(db: &dyn Db) -> Vec<Interface> {
-    let signatures: Vec<_> = ir::project_functions(db)
-        .iter()
-        .map(|&function| (function, signature(db, Key::new(db, function))))
-        .collect();
+    let signatures: Vec<_> =
+        db.project().units(db).iter().flat_map(|&unit| signatures(db, unit)).copied().collect();
     let mut interfaces: Vec<Interface> = Vec::new();
     for &(function, (_, made)) in &signatures {
         // A bare node is passed around with too many meanings for its functions to be a protocol.
@@ -121,7 +127,7 @@ pub(super) fn client(db: &dyn Db, symbol: Symbol) -> Option<&Client> {
         let function = Builder::new(db, interface).build()?;
         let members = interface.makers.iter().chain(&interface.users);
         let mut globals =
-            members.flat_map(|&member| &prepass::outline(db, member).footprint.globals).copied().collect();
+            members.flat_map(|&member| &prepass::footprint(db, member).globals).copied().collect();
         prepass::sort(&mut globals);
         Some(Client { flow: Flow::of(&function), function, globals })
     }
@@ -131,7 +137,7 @@ pub(super) fn client(db: &dyn Db, symbol: Symbol) -> Option<&Client> {
 /// Whether a function may free the record that it is given.
 #[salsa::tracked(returns(copy))]
 fn destroys<'db>(db: &'db dyn Db, key: Key<'db>) -> bool {
-    let (function, record) = (key.symbol(db), signature(db, key).0);
+    let (function, record) = (key.symbol(db), signature(db, key.symbol(db)).0);
     let Some(entry) = Root { function, library: true }.entry(db) else { return true };
     if summary::outcome(db, &entry).failed {
         return true;

@@ -8,6 +8,7 @@ mod fixpoint;
 mod libc;
 mod machine;
 mod path;
+mod reach;
 mod recursion;
 mod summary;
 mod witness;
@@ -78,6 +79,6 @@ pub(crate) fn code(db: &dyn Db, function: Symbol) -> Option<(&Function, &Flow)> 
 fn globals_of(db: &dyn Db, function: Symbol) -> &[Symbol] {
     match is_client(function).then(|| client::client(db, function)).flatten() {
         Some(client) => &client.globals,
-        None => &prepass::outline(db, function).footprint.globals,
+        None => &prepass::footprint(db, function).globals,
     }
 }

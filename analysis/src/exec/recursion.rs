@@ -8,7 +8,7 @@ use super::machine::{Mode, Notes, add_new};
 use super::summary::{self, Analysis, Entry, Outcome, Standing};
 use super::{Budget, Gap, Halt, Obstacle, Path, code};
 use crate::db::Db;
-use crate::heap::{Abstraction, Class, Edge, Joining, Merging, Precision, Spot, State, StateSet, Value};
+use crate::heap::{Abstraction, Class, Joining, Merging, Precision, Spot, State, StateSet, Value, Walked};
 use crate::ir::{BlockId, Point, Symbol};
 use crate::prepass;
 
@@ -36,7 +36,7 @@ pub(super) struct Watch {
 pub(crate) struct Solver<'db> {
     pub(super) db: &'db dyn Db,
     pub(super) component: Option<Symbol>,
-    pub(super) walked: &'db [Edge],
+    pub(super) walked: &'db Walked,
     watch: Option<Watch>,
     /// Nothing is withheld from this function.
     pub(super) reveal: Option<Symbol>,
@@ -52,19 +52,16 @@ pub(crate) struct Solver<'db> {
     last: Option<Spot>,
 }
 
-#[salsa::tracked(returns(deref))]
-pub(crate) fn walked_edges(db: &dyn Db) -> Vec<Edge> {
-    let mut edges: Vec<Edge> =
-        prepass::walked_fields(db).iter().map(|&(layout, field, _)| Class::of(layout).edge(field)).collect();
-    edges.dedup();
-    edges
+#[salsa::tracked]
+pub(crate) fn walked_edges(db: &dyn Db) -> Walked {
+    prepass::walked_fields(db).iter().map(|&(layout, field, _)| Class::of(layout).edge(field)).collect()
 }
 
 impl<'db> Solver<'db> {
     pub fn new(db: &'db dyn Db, function: Symbol, mode: Mode) -> Self {
         Self {
             db,
-            component: prepass::outline(db, function).component,
+            component: prepass::component(db, function),
             walked: walked_edges(db),
             watch: None,
             reveal: None,

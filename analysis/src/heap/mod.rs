@@ -24,7 +24,7 @@ mod value;
 
 pub(crate) use block::*;
 pub(crate) use chase::*;
-pub(crate) use fold::{Abstraction, Pressure};
+pub(crate) use fold::{Abstraction, Pressure, Walked};
 pub(crate) use grammar::*;
 pub(crate) use int::{Facts, Formula, INFINITE, Lin, Range};
 pub(crate) use join::{Differences, Joining};

@@ -54,7 +54,7 @@ fn exact(heap: &Concrete) -> State {
 
 fn folded(heap: &Concrete, precision: Precision) -> Option<State> {
     let mut state = exact(heap);
-    state.fold(Abstraction { precision, walked: &[] }, Pressure::Low).ok()?;
+    state.fold(Abstraction { precision, walked: &Walked::default() }, Pressure::Low).ok()?;
     Some(state)
 }
 

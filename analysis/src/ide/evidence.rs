@@ -22,7 +22,7 @@ pub(super) struct Visits {
 
 #[salsa::tracked(returns(deref))]
 fn mains(db: &dyn Db) -> Vec<Symbol> {
-    ir::project_functions(db).iter().copied().filter(|function| *function.name == "main").collect()
+    ir::project_functions(db).into_iter().filter(|function| *function.name == "main").collect()
 }
 
 /// The `main`s from which a function may be called.

@@ -1,6 +1,6 @@
 //! States cut down to what a reader cares about: named pointers, and what they reach.
 
-use crate::heap::{Abstraction, Edge, Joining, NodeId, Precision, Pressure, State, Value};
+use crate::heap::{Abstraction, Joining, NodeId, Precision, Pressure, State, Value, Walked};
 
 /// A variable's name, whether it lives in memory, and whether it is a pointer.
 pub(super) type Named = Option<(String, bool, bool)>;
@@ -53,7 +53,7 @@ impl Scene {
     }
 
     /// The fewest scenes that cover the states, the most telling first.
-    pub fn summarise(states: Vec<State>, names: &[Named], walked: &[Edge]) -> Vec<Self> {
+    pub fn summarise(states: Vec<State>, names: &[Named], walked: &Walked) -> Vec<Self> {
         let mut kept: Vec<State> = Vec::new();
         for mut state in states {
             state.held.clear();

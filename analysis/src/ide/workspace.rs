@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use super::api::*;
 use super::{actions, hover, report, sites, trace};
-use crate::db::Database;
+use crate::db::{Database, Db};
 pub use crate::db::{Options, Unit};
+use crate::ir::Pins;
 use crate::{source, syntax};
 
 /// The workspace changed while the question was being answered.
@@ -17,11 +18,13 @@ pub struct Cancelled;
 /// Every change cancels the questions under way, and waits until each `Snapshot` is dropped.
 pub struct Workspace {
     db: Database,
+    pins: Pins,
 }
 
 impl Default for Workspace {
     fn default() -> Self {
-        Self { db: Database::new(source::read_file) }
+        let db = Database::new(source::read_file);
+        Self { pins: Pins::install(&db), db }
     }
 }
 
@@ -29,6 +32,7 @@ impl Workspace {
     /// The units are one project: calls between them resolve.
     pub fn set_units(&mut self, units: Vec<Unit>) {
         self.db.set_units(units);
+        self.renew_pins();
     }
     pub fn set_options(&mut self, options: Options) {
         self.db.set_options(options);
@@ -36,13 +40,26 @@ impl Workspace {
     /// An editor's text for `path`, which need not exist; `None` goes back to the disk.
     pub fn set_buffer(&mut self, path: &Path, text: Option<String>) {
         self.db.set_buffer(path, text.as_deref().map(source::buffer_contents));
+        self.renew_pins();
     }
     /// `path` was changed, added or deleted on disk.
     pub fn file_changed(&mut self, path: &Path) {
         self.db.reload(path);
+        self.renew_pins();
     }
     pub fn snapshot(&self) -> Snapshot {
         Snapshot { db: self.db.clone() }
+    }
+
+    fn renew_pins(&mut self) {
+        let mut units = self.db.units_in_editor();
+        // Where all is being edited there is nothing to spare.
+        if units.len() == self.db.project().units(&self.db).len() {
+            units.clear();
+        }
+        if report::contained(|| self.pins.renew(&mut self.db, &units)).is_err() {
+            self.pins.renew(&mut self.db, &[]);
+        }
     }
 }
 

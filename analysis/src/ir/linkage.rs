@@ -6,10 +6,11 @@
 use std::path::Path;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use salsa::Setter;
 use smallvec::SmallVec;
 
 use super::{Name, Symbol, SymbolData};
-use crate::db::{Db, UnitInput};
+use crate::db::{Database, Db, ON_DISK, UnitInput};
 use crate::source::name;
 use crate::syntax::{DeclaredKind, Namespace, unit_items};
 
@@ -21,7 +22,7 @@ pub(super) struct SymbolKey<'db> {
 
 /// A function or variable that a unit defines outside system headers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Defined {
+pub(crate) struct Defined {
     name: Name,
     kind: DeclaredKind,
     is_static: bool,
@@ -55,13 +56,47 @@ fn defined_in(db: &dyn Db, unit: UnitInput) -> Vec<Defined> {
     found
 }
 
+/// What each unit that is being edited defines, as an input that changes only when that does.
+///
+/// All IR depends on `linkage`. If that read an editor's buffer, salsa would have to check every
+/// function of the project after each keystroke.
+#[salsa::input(singleton)]
+pub(crate) struct Pins {
+    defined: FxHashMap<UnitInput, Vec<Defined>>,
+}
+
+impl Pins {
+    /// Before the first query.
+    pub fn install(db: &dyn Db) -> Self {
+        Self::builder(FxHashMap::default()).durability(ON_DISK).new(db)
+    }
+
+    /// After every change, as the units may now define something else.
+    pub fn renew(self, db: &mut Database, units: &[UnitInput]) {
+        let defined = units.iter().map(|&unit| (unit, defined_in(db, unit).clone())).collect();
+        if *self.defined(db) != defined {
+            self.set_defined(db).to(defined);
+        }
+    }
+}
+
+fn pinned_or_defined_in(db: &dyn Db, unit: UnitInput) -> &[Defined] {
+    Pins::try_get(db).and_then(|pins| pins.defined(db).get(&unit)).unwrap_or_else(|| defined_in(db, unit))
+}
+
+/// What a unit defines at file scope, also through headers that are not the system's, in source order.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct UnitSymbols {
+    pub functions: Vec<Symbol>,
+    pub globals: Vec<Symbol>,
+}
+
 #[derive(Debug, Default, PartialEq, Eq)]
 struct Linkage {
     /// The definitions of each name that is not `static`.
     external: FxHashMap<Name, SmallVec<[(UnitInput, Symbol); 1]>>,
     by_scope: FxHashMap<Name, UnitInput>,
-    functions: Vec<Symbol>,
-    globals: Vec<Symbol>,
+    symbols: FxHashMap<UnitInput, UnitSymbols>,
     /// With the unit, if that has a `main` of its own.
     constructors: Vec<(Option<UnitInput>, Symbol)>,
 }
@@ -80,7 +115,7 @@ fn linkage(db: &dyn Db) -> Linkage {
     let main = name("main");
     let mut definers = FxHashMap::<Name, SmallVec<[(UnitInput, Defined); 1]>>::default();
     for &unit in units {
-        for defined in defined_in(db, unit).iter().filter(|defined| !defined.is_static) {
+        for defined in pinned_or_defined_in(db, unit).iter().filter(|defined| !defined.is_static) {
             definers.entry(defined.name).or_default().push((unit, *defined));
         }
     }
@@ -95,7 +130,7 @@ fn linkage(db: &dyn Db) -> Linkage {
     for &unit in units {
         let scope = unit_scope(db, unit);
         linkage.by_scope.insert(scope, unit);
-        for defined in defined_in(db, unit) {
+        for defined in pinned_or_defined_in(db, unit) {
             let symbol = match shared.get(&defined.name).filter(|_| !defined.is_static) {
                 Some(owner) if *owner != unit => continue,
                 Some(_) => symbol(defined.name, None),
@@ -107,9 +142,10 @@ fn linkage(db: &dyn Db) -> Linkage {
             if defined.is_constructor {
                 linkage.constructors.push((programs.get(&unit).copied(), symbol));
             }
+            let symbols = linkage.symbols.entry(unit).or_default();
             match defined.kind {
-                DeclaredKind::FunctionDefinition => linkage.functions.push(symbol),
-                _ => linkage.globals.push(symbol),
+                DeclaredKind::FunctionDefinition => symbols.functions.push(symbol),
+                _ => symbols.globals.push(symbol),
             }
         }
     }
@@ -195,15 +231,21 @@ pub(super) fn first_declarer<'db>(db: &'db dyn Db, key: SymbolKey<'db>) -> Optio
     })
 }
 
-/// Every function defined in a unit or in a header that is not the system's: by unit, then in
-/// source order. A `static` function of a header stands once for each unit that includes it.
-#[salsa::tracked(returns(deref))]
-pub(crate) fn project_functions(db: &dyn Db) -> Vec<Symbol> {
-    linkage(db).functions.clone()
+/// Whether the project may have a definition for it.
+pub(crate) fn is_defined(db: &dyn Db, symbol: Symbol) -> bool {
+    origin(db, SymbolKey::new(db, symbol)).is_some()
 }
 
-/// Every variable defined at file scope, in the same order. Static locals are not listed.
-#[salsa::tracked(returns(deref))]
-pub(crate) fn project_globals(db: &dyn Db) -> Vec<Symbol> {
-    linkage(db).globals.clone()
+#[salsa::tracked]
+pub(crate) fn unit_symbols(db: &dyn Db, unit: UnitInput) -> UnitSymbols {
+    linkage(db).symbols.get(&unit).cloned().unwrap_or_default()
+}
+
+pub(crate) fn project_functions(db: &dyn Db) -> Vec<Symbol> {
+    db.project().units(db).iter().flat_map(|&unit| &unit_symbols(db, unit).functions).copied().collect()
+}
+
+#[cfg(test)]
+pub(super) fn project_globals(db: &dyn Db) -> Vec<Symbol> {
+    db.project().units(db).iter().flat_map(|&unit| &unit_symbols(db, unit).globals).copied().collect()
 }

@@ -13,6 +13,8 @@ mod tests;
 
 pub(crate) use code::*;
 pub(crate) use layout::*;
-pub(crate) use linkage::{project_functions, project_globals};
+#[cfg(test)]
+use linkage::project_globals;
+pub(crate) use linkage::{Pins, is_defined, project_functions, unit_symbols};
 pub(crate) use places::*;
 pub(crate) use queries::*;

@@ -82,8 +82,8 @@ fn lowered_variable<'db>(db: &'db dyn Db, key: SymbolKey<'db>) -> Vec<Arc<Global
 }
 
 /// `None` if no unit declares it at file scope or as a static local, or its declaration is broken.
-pub(crate) fn global(db: &dyn Db, symbol: Symbol) -> Option<Arc<Global>> {
-    #[salsa::tracked(returns(clone))]
+pub(crate) fn global(db: &dyn Db, symbol: Symbol) -> Option<&Global> {
+    #[salsa::tracked(returns(as_deref))]
     fn global<'db>(db: &'db dyn Db, key: SymbolKey<'db>) -> Option<Arc<Global>> {
         let owner = match origin(db, key) {
             Some(origin) if origin.is_inner => SymbolKey::new(db, resolve(db, origin.unit, origin.name)),

@@ -3,8 +3,11 @@
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
-use super::uses::{Location, Uses, field};
-use crate::ir::{Global, Operand, Symbol};
+use super::Key;
+use super::globals::globals_in;
+use super::uses::{IndirectCall, Location, field, uses_in};
+use crate::db::{Db, UnitInput};
+use crate::ir::{self, Operand, Symbol};
 
 #[derive(Default)]
 struct Classes {
@@ -24,47 +27,72 @@ impl Classes {
     }
 }
 
-/// For each function, in order: the registers that it calls through, and what they may hold.
-pub(super) fn indirect_targets(
-    functions: &[&Uses],
-    globals: &[std::sync::Arc<Global>],
-) -> Vec<Vec<(u32, Vec<Symbol>)>> {
-    let mut classes = Classes::default();
-    let mut addresses: Vec<(Location, Symbol)> =
-        functions.iter().flat_map(|uses| &uses.addresses).copied().collect();
-    for global in globals {
+/// By register: the functions that a call through it may reach.
+type Targets = Vec<(u32, Vec<Symbol>)>;
+
+/// How function pointers move through a unit.
+#[derive(Debug, Default, PartialEq, Eq)]
+struct Constraints {
+    flows: Vec<(Location, Location)>,
+    addresses: Vec<(Location, Symbol)>,
+    calls: Vec<(Symbol, IndirectCall)>,
+}
+
+#[salsa::tracked]
+fn constraints(db: &dyn Db, unit: UnitInput) -> Constraints {
+    let mut found = Constraints::default();
+    for (function, uses) in uses_in(db, unit) {
+        found.flows.extend(&uses.flows);
+        found.addresses.extend(&uses.addresses);
+        found.calls.extend(uses.indirect_calls.iter().map(|call| (function, call.clone())));
+    }
+    for global in globals_in(db, unit).iter().filter_map(|&symbol| ir::global(db, symbol)) {
         for cell in global.initial.iter().flatten() {
             if let Some((Operand::Function(function), _)) = cell.value {
-                addresses.extend([
+                found.addresses.extend([
                     (field(global.layout, cell.offset as i64), function),
                     (Location::Global(global.symbol), function),
                 ]);
             }
         }
     }
-    for &(left, right) in functions.iter().flat_map(|uses| &uses.flows) {
+    found
+}
+
+#[salsa::tracked]
+pub(super) fn indirect_targets(db: &dyn Db) -> FxHashMap<Symbol, Targets> {
+    let units: Vec<&Constraints> = db.project().units(db).iter().map(|&unit| constraints(db, unit)).collect();
+    let mut classes = Classes::default();
+    for &(left, right) in units.iter().flat_map(|unit| &unit.flows) {
         classes.unify(left, right);
     }
     loop {
         let mut held: FxHashMap<u32, Vec<Symbol>> = FxHashMap::default();
-        addresses
-            .iter()
-            .for_each(|&(location, function)| held.entry(classes.of(location)).or_default().push(function));
+        for &(location, function) in units.iter().flat_map(|unit| &unit.addresses) {
+            held.entry(classes.of(location)).or_default().push(function);
+        }
         held.values_mut().for_each(super::sort);
-        let mut changed = false;
-        let mut resolve = |(callee, args): &(Location, Vec<(u32, Location)>)| {
-            let targets = held.get(&classes.of(*callee)).cloned().unwrap_or_default();
-            for (&target, &(index, arg)) in
-                targets.iter().flat_map(|target| args.iter().map(move |arg| (target, arg)))
-            {
-                changed |= classes.unify(Location::Local(target, index), arg);
+        let (mut found, mut changed) = (FxHashMap::<Symbol, Targets>::default(), false);
+        for (caller, (register, args)) in units.iter().flat_map(|unit| &unit.calls) {
+            let targets =
+                held.get(&classes.of(Location::Local(*caller, *register))).cloned().unwrap_or_default();
+            for &target in &targets {
+                for &(index, arg) in args {
+                    changed |= classes.unify(Location::Local(target, index), arg);
+                }
             }
-            (if let Location::Local(_, register) = *callee { register } else { 0 }, targets)
-        };
-        let targets =
-            functions.iter().map(|uses| uses.indirect_calls.iter().map(&mut resolve).collect()).collect();
+            found.entry(*caller).or_default().push((*register, targets));
+        }
         if !changed {
-            return targets;
+            return found;
         }
     }
+}
+
+pub(crate) fn targets(db: &dyn Db, function: Symbol) -> &Targets {
+    #[salsa::tracked]
+    fn targets<'db>(db: &'db dyn Db, key: Key<'db>) -> Targets {
+        indirect_targets(db).get(&key.symbol(db)).cloned().unwrap_or_default()
+    }
+    targets(db, Key::new(db, function))
 }

@@ -2,7 +2,7 @@
 
 use super::walks::Stop;
 use super::{Flow, Key};
-use crate::db::Db;
+use crate::db::{Db, UnitInput};
 use crate::ir::{
     self, Function, Home, Instr, Layout, LocalId, Name, Operand, Place, Rvalue, Scalar, Symbol, Terminator,
 };
@@ -18,6 +18,9 @@ pub(super) enum Location {
     Elsewhere,
 }
 
+/// The register that is called, and the arguments that are function pointers.
+pub(super) type IndirectCall = (u32, Vec<(u32, Location)>);
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Uses {
     pub callees: Vec<Symbol>,
@@ -32,8 +35,7 @@ pub(super) struct Uses {
     /// Locations that hold the same function pointers.
     pub flows: Vec<(Location, Location)>,
     pub addresses: Vec<(Location, Symbol)>,
-    /// The callee, and the arguments that are function pointers.
-    pub indirect_calls: Vec<(Location, Vec<(u32, Location)>)>,
+    pub indirect_calls: Vec<IndirectCall>,
 }
 
 pub(super) fn location(function: &Function, place: Place) -> Location {
@@ -59,13 +61,25 @@ pub(super) fn field(record: Layout, offset: i64) -> Location {
     }
 }
 
-#[salsa::tracked]
-pub(super) fn uses<'db>(db: &'db dyn Db, key: Key<'db>) -> Uses {
-    let Some(Ok(function)) = ir::function(db, key.symbol(db)) else {
-        return Uses { writes: true, ..Uses::default() };
-    };
-    let mut survey =
-        Survey { function: &function, uses: Uses { followed: Some(Vec::new()), ..Uses::default() } };
+/// `None` if the project has no body for it.
+pub(super) fn uses(db: &dyn Db, function: Symbol) -> Option<&Uses> {
+    #[salsa::tracked(returns(as_ref))]
+    fn uses<'db>(db: &'db dyn Db, key: Key<'db>) -> Option<Uses> {
+        let lowered = ir::function(db, key.symbol(db))?;
+        Some(lowered.map_or(Uses { writes: true, ..Uses::default() }, |function| survey(db, function)))
+    }
+    uses(db, Key::new(db, function))
+}
+
+pub(super) fn uses_in(db: &dyn Db, unit: UnitInput) -> impl Iterator<Item = (Symbol, &Uses)> {
+    ir::unit_symbols(db, unit)
+        .functions
+        .iter()
+        .filter_map(move |&function| Some((function, uses(db, function)?)))
+}
+
+fn survey(db: &dyn Db, function: &Function) -> Uses {
+    let mut survey = Survey { function, uses: Uses { followed: Some(Vec::new()), ..Uses::default() } };
     function.instrs().for_each(|(_, instr)| survey.instr(instr));
     for block in &function.blocks {
         block.end.operands().into_iter().for_each(|operand| survey.mention(operand, true));
@@ -164,7 +178,7 @@ impl Survey<'_> {
                         passed.push((index, location));
                     }
                 }
-                self.uses.indirect_calls.push((self.local(callee), passed));
+                self.uses.indirect_calls.push((callee.0, passed));
             }
             _ => {}
         }

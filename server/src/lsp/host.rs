@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, Weak, mpsc};
 
 use heapshape_analysis::{STACK_BYTES, Snapshot};
 use rayon::ThreadPool;
@@ -51,7 +51,8 @@ type Question = Box<dyn FnOnce(Snapshot, Arc<Settings>) + Send>;
 
 enum Order {
     Change(Change),
-    Ask(Lane, PathBuf, Question),
+    /// Someone awaits the answer for as long as the token lives.
+    Ask(Lane, PathBuf, Question, Weak<()>),
     Survey(oneshot::Sender<Overview>),
 }
 
@@ -69,9 +70,11 @@ impl Host {
         let (orders, queue) = mpsc::channel();
         let keep = move || {
             let mut keeper = Keeper::default();
-            for order in queue {
-                // The panic is in the log, and whoever waits for an answer learns that none comes.
-                _ = threads::guarded(|| keeper.obey(order, &lanes));
+            while let Ok(first) = queue.recv() {
+                for order in still_wanted([first].into_iter().chain(queue.try_iter())) {
+                    // The panic is in the log, and whoever waits for an answer learns that none comes.
+                    _ = threads::guarded(|| keeper.obey(order, &lanes));
+                }
             }
         };
         let keeper =
@@ -97,7 +100,8 @@ impl Host {
                 _ = sender.send(threads::guarded(|| question(snapshot, settings)));
             }
         };
-        _ = self.orders.send(Order::Ask(lane, path.to_owned(), Box::new(question)));
+        let awaited = Arc::new(());
+        _ = self.orders.send(Order::Ask(lane, path.to_owned(), Box::new(question), Arc::downgrade(&awaited)));
         answer.await.unwrap_or_else(|_| Err("internal error: the project could not be loaded".to_owned()))
     }
 
@@ -106,6 +110,24 @@ impl Host {
         _ = self.orders.send(Order::Survey(sender));
         overview.await.unwrap_or_default()
     }
+}
+
+/// Without abandoned questions, and without texts that are replaced before anyone asks about them.
+fn still_wanted(orders: impl Iterator<Item = Order>) -> Vec<Order> {
+    let mut kept: Vec<Order> = Vec::new();
+    for order in orders {
+        match (&order, kept.last()) {
+            (Order::Ask(.., awaited), _) if awaited.strong_count() == 0 => continue,
+            (Order::Change(Change::Buffer(path, _)), Some(Order::Change(Change::Buffer(earlier, _))))
+                if path == earlier =>
+            {
+                _ = kept.pop()
+            }
+            _ => {}
+        }
+        kept.push(order);
+    }
+    kept
 }
 
 #[derive(Default)]
@@ -121,7 +143,7 @@ impl Keeper {
     fn obey(&mut self, order: Order, lanes: &[ThreadPool]) {
         match order {
             Order::Change(change) => self.change(change),
-            Order::Ask(lane, path, question) => {
+            Order::Ask(lane, path, question, _) => {
                 let folder = self.settled(Home::of(&path, &self.roots));
                 let (snapshot, settings) = (folder.snapshot(), folder.settings.clone());
                 lanes[lane as usize].spawn_fifo(move || question(snapshot, settings));

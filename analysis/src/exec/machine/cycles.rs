@@ -1,9 +1,26 @@
 //! Cycles along fields that the program walks until null.
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::Machine;
+use crate::db::Db;
 use crate::exec::{Fault, Path};
-use crate::heap::{Class, Stride, Value};
+use crate::heap::{Class, Stride, Summary, Value};
 use crate::prepass::{self, Stop, Walk};
+
+/// The fields that are walked until null. One that is also walked as a ring is let be.
+#[salsa::tracked]
+fn null_ended(db: &dyn Db) -> FxHashMap<Class, Vec<Stride>> {
+    let mut strides: FxHashMap<Class, Vec<Stride>> = FxHashMap::default();
+    let walked: FxHashSet<_> = prepass::walked_fields(db).iter().copied().collect();
+    for &(layout, field, stop) in prepass::walked_fields(db) {
+        if stop == Stop::Null && !walked.contains(&(layout, field, Stop::Other)) {
+            let bytes = layout.fields_at(field as u64).map(|field| field.scalar.bytes()).max().unwrap_or(8);
+            strides.entry(Class::of(layout)).or_default().push(Stride { field, bytes: bytes.into() });
+        }
+    }
+    strides
+}
 
 impl Machine<'_, '_> {
     /// Whether the walk that is about to take a step meets a cycle.
@@ -12,19 +29,16 @@ impl Machine<'_, '_> {
         walk.stop != Stop::Other && self.is_cyclic(path, path.state.variables[self.slot(walk.cursor)], stride)
     }
 
-    /// Looks for cycles in what an entry point leaves behind. A field that is also walked as a ring is let be.
+    /// Looks for cycles in what an entry point leaves behind.
     pub fn check_left_cycles(&mut self, path: &Path) {
-        let walked = prepass::walked_fields(self.db);
-        let as_ring = |layout, field| walked.contains(&(layout, field, Stop::Other));
-        for &(layout, field, _) in
-            walked.iter().filter(|&&(layout, field, stop)| stop == Stop::Null && !as_ring(layout, field))
-        {
-            let bytes = layout.fields_at(field as u64).map(|field| field.scalar.bytes()).max().unwrap_or(8);
-            let class = Class::of(layout);
-            let mut nodes =
-                path.state.nodes().filter(|(_, node)| node.any_header(|header| header.class == class));
-            if nodes.any(|(id, _)| self.is_cyclic(path, Value::to(id), Stride { field, bytes: bytes.into() }))
-            {
+        let strides = null_ended(self.db);
+        for (id, node) in path.state.nodes() {
+            let own = node.block().map(|block| block.header.class);
+            let kinds = node.summary().into_iter().flat_map(Summary::kinds).map(|kind| kind.header.class);
+            let mut found: Vec<Stride> =
+                kinds.chain(own).filter_map(|class| strides.get(&class)).flatten().copied().collect();
+            prepass::sort(&mut found);
+            if found.into_iter().any(|stride| self.is_cyclic(path, Value::to(id), stride)) {
                 return;
             }
         }

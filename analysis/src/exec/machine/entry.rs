@@ -15,14 +15,12 @@ impl Machine<'_, '_> {
         let mut path = Path::from(crate::heap::State::default());
         let globals: Vec<_> = globals.iter().map(|&symbol| (symbol, ir::global(self.db, symbol))).collect();
         for (symbol, global) in &globals {
-            let block = self.global_block(*symbol, global.as_deref());
+            let block = self.global_block(*symbol, *global);
             let address = path.state.add_block(block);
             path.state.globals.push((*symbol, address));
         }
-        for global in globals
-            .iter()
-            .filter_map(|(_, global)| global.as_deref())
-            .filter(|global| self.is_initial(global))
+        for global in
+            globals.iter().filter_map(|(_, global)| *global).filter(|global| self.is_initial(global))
         {
             self.initialise(&mut path, global);
         }

@@ -24,9 +24,9 @@ impl<'db> Machine<'_, 'db> {
         if let Operand::Function(symbol) = callee {
             return Ok(smallvec![self.callee(symbol)]);
         }
-        let outline = prepass::outline(self.db, self.function.symbol);
-        let targets =
-            outline.targets.iter().find(|(register, _)| callee == Operand::Local(LocalId(*register)));
+        let targets = prepass::targets(self.db, self.function.symbol)
+            .iter()
+            .find(|(register, _)| callee == Operand::Local(LocalId(*register)));
         let foreseen = targets.map_or(&[][..], |(_, targets)| targets);
         Ok(match self.value(path, callee)? {
             Value::Function(symbol) => match self.callee(symbol) {

@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::Walked;
 use crate::heap::{Class, Edge, Link, Node, NodeId, Pointer, Port, Role, Spine, State, Storage, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +39,7 @@ pub(super) struct Forest<'a> {
 }
 
 impl<'a> Forest<'a> {
-    pub fn of(state: &'a State, walked: &[Edge], weak: &[Edge]) -> Self {
+    pub fn of(state: &'a State, walked: &Walked, weak: &[Edge]) -> Self {
         let mut forest = Self {
             state,
             arrows: Vec::new(),
@@ -120,7 +121,7 @@ impl<'a> Forest<'a> {
 
     /// Two fields that are each other's inverse could own either way. One choice for all states keeps
     /// them comparable: the field that is walked most, else the first.
-    fn orient_twins(&mut self, walked: &[Edge]) {
+    fn orient_twins(&mut self, walked: &Walked) {
         let mut classes: SmallVec<[Class; 4]> = SmallVec::new();
         for class in self.arrows.iter().filter_map(|arrow| self.class(arrow.from)) {
             classes.extend((!classes.contains(&class)).then_some(class));
@@ -135,12 +136,8 @@ impl<'a> Forest<'a> {
             let linked =
                 twins.iter().any(|twin| self.backward.contains(twin) && !self.forward.contains(twin))
                     || self.arrows.iter().any(|there| there.edge == Some(twins[0]) && inverse(there));
-            twins.sort_by_key(|twin| {
-                (
-                    !self.forward.contains(twin),
-                    walked.iter().position(|edge| edge == twin).unwrap_or(usize::MAX),
-                )
-            });
+            twins
+                .sort_by_key(|twin| (!self.forward.contains(twin), walked.rank(*twin).unwrap_or(usize::MAX)));
             if linked {
                 self.forward.push(twins[0]);
                 self.backward.push(twins[1]);
@@ -149,7 +146,7 @@ impl<'a> Forest<'a> {
     }
 
     /// Takes the likeliest owners first; among equals, those met first from the longest-lived root.
-    fn choose_owners(&mut self, walked: &[Edge]) {
+    fn choose_owners(&mut self, walked: &Walked) {
         let mut ranked: Vec<(u8, Arrow)> = Vec::new();
         let mut seen = vec![false; self.owner.len()];
         let starts = self.state.roots().filter_map(Value::node).chain(self.state.nodes().map(|(id, _)| id));
@@ -178,19 +175,15 @@ impl<'a> Forest<'a> {
         }
     }
 
-    fn explore(&self, from: NodeId, walked: &[Edge], seen: &mut [bool], ranked: &mut Vec<(u8, Arrow)>) {
+    fn explore(&self, from: NodeId, walked: &Walked, seen: &mut [bool], ranked: &mut Vec<(u8, Arrow)>) {
         if std::mem::replace(&mut seen[from.index()], true) {
             return;
         }
         let mut arrows: SmallVec<[(u8, Arrow); 4]> =
             self.arrows_from(from).filter_map(|arrow| Some((self.rank(arrow)?, arrow))).collect();
         // A header that knows both ends of a list leads first to the end from which the program walks.
-        let leads_on = |arrow: &Arrow| {
-            self.arrows_from(arrow.to.node).any(|next| next.edge.is_some_and(|edge| walked.contains(&edge)))
-        };
-        arrows.sort_by_cached_key(|(_, arrow)| {
-            (!arrow.edge.is_some_and(|edge| walked.contains(&edge)), !leads_on(arrow))
-        });
+        let leads_on = |arrow: &Arrow| self.arrows_from(arrow.to.node).any(|next| walked.has(next));
+        arrows.sort_by_cached_key(|(_, arrow)| (!walked.has(*arrow), !leads_on(arrow)));
         for (rank, arrow) in arrows {
             ranked.push((rank, arrow));
             if rank < 2 {

@@ -8,6 +8,7 @@ mod plan;
 use describe::Description;
 use forest::{Arrow, Forest, Seat};
 use plan::{Obstacle, Plan, can_weaken, first_fates};
+use rustc_hash::FxHashMap;
 
 use super::{Edge, Imprecise, Kind, Link, Node, NodeId, Port, Precision, State, Summary, Value};
 
@@ -25,7 +26,29 @@ pub(crate) enum Pressure {
 pub(crate) struct Abstraction<'a> {
     pub precision: Precision,
     /// Fields that the program walks along; they are preferred as the backbone.
-    pub walked: &'a [Edge],
+    pub walked: &'a Walked,
+}
+
+/// Fields, each with its rank: the least is walked most.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub(crate) struct Walked(FxHashMap<Edge, usize>);
+
+impl Walked {
+    fn rank(&self, edge: Edge) -> Option<usize> {
+        self.0.get(&edge).copied()
+    }
+
+    fn has(&self, arrow: Arrow) -> bool {
+        arrow.edge.is_some_and(|edge| self.0.contains_key(&edge))
+    }
+}
+
+impl FromIterator<Edge> for Walked {
+    fn from_iter<I: IntoIterator<Item = Edge>>(edges: I) -> Self {
+        let mut ranks = FxHashMap::default();
+        edges.into_iter().zip(0..).for_each(|(edge, rank)| _ = ranks.entry(edge).or_insert(rank));
+        Self(ranks)
+    }
 }
 
 const MOST_NODES: usize = 64;

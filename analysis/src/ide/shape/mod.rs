@@ -8,7 +8,7 @@ use facts::Facts;
 use graph::{Field, Graph, Target, Tie};
 
 use super::api::{Answer, Shape, ShapeKind};
-use crate::heap::{Abstraction, Edge, Precision, Pressure, State, Storage};
+use crate::heap::{Abstraction, Precision, Pressure, State, Storage, Walked};
 use crate::ir::Layout;
 
 /// The fields of a structure, by what they do in any of its states.
@@ -33,7 +33,7 @@ pub(super) fn shape_of(
     expression: &str,
     states: &[State],
     pointee: Option<Layout>,
-    walked: &[Edge],
+    walked: &Walked,
 ) -> Shape {
     let abstraction = Abstraction { precision: Precision::Coarse, walked };
     let mut folded: Vec<(State, State)> = Vec::new();

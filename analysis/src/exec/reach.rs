@@ -1,0 +1,58 @@
+//! The most that a call can do, judged from its footprint and the models of the C library.
+
+use super::libc::{self, Hidden, Model, Param, Returns};
+use crate::db::Db;
+use crate::heap::Touch;
+use crate::ir::{self, Scalar, Symbol};
+use crate::prepass::{self, Footprint, Key};
+
+#[derive(Debug, PartialEq, Eq)]
+pub(super) struct Reach {
+    /// The first of the functions that it is mutually recursive with, if it is recursive.
+    pub component: Option<Symbol>,
+    pub footprint: Footprint,
+    /// It leaves the heap as it was, and says nothing about it by a pointer.
+    pub only_reads: bool,
+    /// The most that it does to any block; `None` if it may also have an effect outside the heap.
+    pub whole_effect: Option<Touch>,
+}
+
+pub(super) fn reach(db: &dyn Db, function: Symbol) -> &Reach {
+    #[salsa::tracked]
+    fn reach<'db>(db: &'db dyn Db, key: Key<'db>) -> Reach {
+        let function = key.symbol(db);
+        let footprint = prepass::footprint(db, function).clone();
+        let models: Vec<_> = footprint.outside.iter().map(|&symbol| libc::model_of(db, symbol)).collect();
+        let result = ir::function(db, function).and_then(Result::ok).and_then(|function| function.result);
+        Reach {
+            component: prepass::component(db, function),
+            only_reads: !footprint.writes
+                && matches!(result, None | Some(Scalar::Int(_) | Scalar::Float { .. }))
+                && models.iter().flatten().all(is_harmless),
+            whole_effect: whole_effect(&footprint, &models),
+            footprint,
+        }
+    }
+    reach(db, Key::new(db, function))
+}
+
+fn is_harmless(model: &Model) -> bool {
+    let reads =
+        |param: &Param| matches!(param, Param::Value | Param::Reads(..) | Param::Format | Param::Handle(_));
+    model.params.iter().chain([&model.rest]).all(reads)
+        && !matches!(model.result, Returns::Allocation { .. } | Returns::Reallocation(_))
+}
+
+fn whole_effect(footprint: &Footprint, models: &[Option<Model>]) -> Option<Touch> {
+    let mut writes = footprint.writes;
+    for model in models {
+        let model = model.as_ref()?;
+        let aborts = model.result == Returns::Never && model.params.is_empty();
+        (aborts || model.state == Hidden::None && !matches!(model.result, Returns::Borrowed(_)))
+            .then_some(())?;
+        let reads = |param: &Param| matches!(param, Param::Value | Param::Reads(..));
+        writes |= !model.params.iter().chain([&model.rest]).all(reads)
+            || matches!(model.result, Returns::Reallocation(_));
+    }
+    Some(if writes { Touch::Write } else { Touch::Read })
+}
