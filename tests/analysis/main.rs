@@ -5,3 +5,6 @@ mod fixtures;
 mod generated;
 mod openmp;
 mod project;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

@@ -47,10 +47,12 @@ fn tracked<'db>(db: &'db dyn Db, visit: Visit<'db>) -> Option<Notes> {
     let (entry, symbol) = (visit.entry(db), visit.function(db));
     let (function, site) = (exec::code(db, symbol)?.0, visit.site(db));
     let blocks = region(&function, site, false).blocks;
-    let states: Vec<_> = exec::replay(db, entry, symbol, &[exec::arrival(blocks.start)])
-        .into_iter()
-        .map(|(_, state)| state)
-        .collect();
+    let calls = function.call_runs.iter().flat_map(|run| run.starts.iter().copied());
+    let starts = function.loops.iter().map(|looped| looped.head).chain(calls).map(exec::arrival).collect();
+    let arrivals = exec::replay(db, entry, symbol, starts)
+        .iter()
+        .filter(|(point, _)| *point == exec::arrival(blocks.start));
+    let states: Vec<_> = arrivals.map(|(_, state)| state.clone()).collect();
     let track = |rough: bool, patient: bool| {
         let mode = Mode { tracking: true, patient, ..entry.mode };
         Solver::new(db, symbol, mode).track(symbol, mode, &region(&function, site, rough), states.clone())

@@ -99,6 +99,7 @@ impl<'db> Run<'_, 'db> {
         let returns_pointer = matches!(callee.result, Some(Scalar::Pointer { .. }));
         let coarse = self.mode.precision < Precision::Fine;
         let mut args = self.machine().arguments(path, callee, args)?;
+        reach.idle_params.iter().for_each(|&param| args[param].forget_integer());
         let arithmetic = !args.iter().any(|arg| arg.is_address())
             && !returns_pointer
             && reach.footprint.globals.is_empty();

@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 
 use fixedbitset::FixedBitSet;
 
-use super::machine::{Machine, Mode, Notes};
+use super::machine::{Kept, Machine, Mode, Notes};
 use super::recursion::Solver;
 use super::{Halt, Path};
 use crate::heap::{Merging, State, StateSet};
 use crate::ir::{BlockId, Function, Instr, Point, Terminator};
-use crate::prepass::Flow;
+use crate::prepass::{Flow, Slice};
 
 /// More states than this are merged in the middle of a block.
 const CROWD: usize = 24;
@@ -32,6 +32,7 @@ pub(super) struct Run<'a, 'db> {
     pub solver: &'a mut Solver<'db>,
     pub function: &'a Function,
     pub flow: &'a Flow,
+    pub slice: &'a Slice,
     pub mode: Mode,
     pub notes: &'a mut Notes,
     pub point: Point,
@@ -143,8 +144,14 @@ impl<'db> Run<'_, 'db> {
                     Instr::Call { to, callee, args } => {
                         self.call(path, *to, *callee, args, &live, &mut after)?
                     }
+                    Instr::Store { to, value, scalar } if self.slice.drops_member(*to) => {
+                        after.extend(self.machine().store(path, *to, *value, *scalar, Kept::Pointers)?)
+                    }
                     _ => after.extend(self.machine().step(path, instr)?),
                 }
+            }
+            if let Some(to) = instr.defined().filter(|&to| self.slice.drops(to)) {
+                after.iter_mut().for_each(|path| path.state.variables[to.0 as usize].forget_integer());
             }
             live.extend(instr.defined().filter(|local| !dying.contains(local)).map(|local| local.0 as usize));
             self.solver.observe(

@@ -11,6 +11,8 @@ pub(super) struct Reach {
     /// The first of the functions that it is mutually recursive with, if it is recursive.
     pub component: Option<Symbol>,
     pub footprint: Footprint,
+    /// The parameters whose integer values cannot matter.
+    pub idle_params: Vec<usize>,
     /// It leaves the heap as it was, and says nothing about it by a pointer.
     pub only_reads: bool,
     /// The most that it does to any block; `None` if it may also have an effect outside the heap.
@@ -23,13 +25,16 @@ pub(super) fn reach(db: &dyn Db, function: Symbol) -> &Reach {
         let function = key.symbol(db);
         let footprint = prepass::footprint(db, function).clone();
         let models: Vec<_> = footprint.outside.iter().map(|&symbol| libc::model_of(db, symbol)).collect();
-        let result = ir::function(db, function).and_then(Result::ok).and_then(|function| function.result);
+        let code = ir::function(db, function).and_then(Result::ok);
+        let (result, params) = code.map_or((None, 0), |code| (code.result, code.params));
+        let idle = (0..params).filter(|&param| prepass::slice(db, function).drops(ir::LocalId(param)));
         Reach {
             component: prepass::component(db, function),
             only_reads: !footprint.writes
                 && matches!(result, None | Some(Scalar::Int(_) | Scalar::Float { .. }))
                 && models.iter().flatten().all(is_harmless),
             whole_effect: whole_effect(&footprint, &models),
+            idle_params: idle.map(|param| param as usize).collect(),
             footprint,
         }
     }

@@ -29,6 +29,7 @@ struct Row {
 /// Collects the states that reach some points of one function.
 pub(super) struct Watch {
     pub function: Symbol,
+    /// In order.
     pub points: Vec<Point>,
     pub seen: Vec<(Point, State)>,
 }
@@ -86,8 +87,10 @@ impl<'db> Solver<'db> {
     }
 
     pub(super) fn observe(&mut self, function: Symbol, point: Point, paths: &[Path]) {
-        if let Some(watch) =
-            self.watch.as_mut().filter(|watch| watch.function == function && watch.points.contains(&point))
+        if let Some(watch) = self
+            .watch
+            .as_mut()
+            .filter(|watch| watch.function == function && watch.points.binary_search(&point).is_ok())
         {
             watch.seen.extend(paths.iter().map(|path| (point, (*path.state).clone())));
         }
@@ -138,6 +141,7 @@ impl<'db> Solver<'db> {
         self.component = None;
         let point = Point { block: region.blocks.start, index: 0 };
         let mut run = Run {
+            slice: prepass::slice(self.db, function),
             solver: &mut self,
             function: &code,
             flow,
@@ -166,6 +170,7 @@ impl<'db> Solver<'db> {
         state.variables.resize(function.frame_size(), Value::Uninitialised);
         let (mut notes, point) = (Notes::default(), Point { block: BlockId(0), index: 0 });
         let mut run = Run {
+            slice: prepass::slice(self.db, entry.function),
             solver: self,
             function: &function,
             flow,
@@ -273,17 +278,33 @@ impl<'db> Solver<'db> {
     }
 }
 
-/// The states that reach some points of `function` in one context, found by running it again.
-pub(crate) fn replay(
-    db: &dyn Db,
+#[salsa::interned]
+struct Replay<'db> {
+    entry: Arc<Entry>,
+    #[returns(copy)]
+    function: Symbol,
+    points: Vec<Point>,
+}
+
+/// The states that reach some points of `function` in one context, found by running it again. It is
+/// cheapest to ask for the same points each time.
+pub(crate) fn replay<'db>(
+    db: &'db dyn Db,
     entry: &Arc<Entry>,
     function: Symbol,
-    points: &[Point],
-) -> Vec<(Point, State)> {
-    let mut solver = Solver::new(db, entry.function, entry.mode);
-    solver.watch = Some(Watch { function, points: points.to_vec(), seen: Vec::new() });
-    solver.solve(entry);
-    solver.watch.map(|watch| watch.seen).unwrap_or_default()
+    mut points: Vec<Point>,
+) -> &'db [(Point, State)] {
+    #[salsa::tracked(returns(deref), no_eq, lru = 64)]
+    fn replay<'db>(db: &'db dyn Db, key: Replay<'db>) -> Vec<(Point, State)> {
+        let entry = key.entry(db);
+        let mut solver = Solver::new(db, entry.function, entry.mode);
+        solver.watch =
+            Some(Watch { function: key.function(db), points: key.points(db).clone(), seen: Vec::new() });
+        solver.solve(entry);
+        solver.watch.map(|watch| watch.seen).unwrap_or_default()
+    }
+    prepass::sort(&mut points);
+    replay(db, Replay::new(db, Arc::clone(entry), function, points))
 }
 
 /// The contexts in which `caller` calls `function`, with all that it can reach, for showing to a user.

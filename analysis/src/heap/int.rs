@@ -123,6 +123,10 @@ impl Facts {
         self.ranges.len() as u32
     }
 
+    pub fn relations(&self) -> usize {
+        self.at_most.len()
+    }
+
     pub fn fresh(&mut self, range: Range) -> Lin {
         if let Some(Ok(value)) = range.single().map(i64::try_from) {
             return Lin::of(value);
@@ -239,9 +243,12 @@ impl Facts {
     /// Adds a fact; false if it contradicts the others.
     #[must_use]
     pub fn assume(&mut self, test: Comparison, left: Lin, right: Lin) -> bool {
-        if let Some(answer) = self.decide(test, left, right) {
-            return answer;
-        }
+        self.decide(test, left, right).unwrap_or_else(|| self.add(test, left, right))
+    }
+
+    /// `assume`, for a fact that `decide` leaves open.
+    #[must_use]
+    pub fn add(&mut self, test: Comparison, left: Lin, right: Lin) -> bool {
         let possible = match test {
             Comparison::Le => self.bound(left, right, 0),
             Comparison::Lt => self.bound(left, right, -1),

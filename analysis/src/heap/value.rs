@@ -83,6 +83,12 @@ impl Value {
         matches!(self, Self::Uninitialised | Self::Data | Self::Lazy(_)) || self == Self::NULL
     }
 
+    pub fn forget_integer(&mut self) {
+        if let Self::Int(_) = self {
+            *self = Self::Data;
+        }
+    }
+
     pub fn term_mut(&mut self) -> Option<&mut Lin> {
         match self {
             Self::Int(term) | Self::Pointer(Pointer { offset: term, .. }) => Some(term),

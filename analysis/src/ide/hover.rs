@@ -117,7 +117,10 @@ impl<'db> Subject<'db> {
 
     fn states(&self, points: &[Point]) -> Vec<(Point, State)> {
         let contexts = self.contexts.iter().filter(|entry| !exec::outcome(self.db, entry).failed);
-        contexts.flat_map(|entry| exec::replay(self.db, entry, self.function.symbol, points)).collect()
+        let watched =
+            || self.places.probes.iter().map(|probe| probe.point).chain(points.iter().copied()).collect();
+        let seen = contexts.flat_map(|entry| exec::replay(self.db, entry, self.function.symbol, watched()));
+        seen.filter(|(point, _)| points.contains(point)).cloned().collect()
     }
 
     fn scenes(&self, states: Vec<State>) -> Vec<Scene> {

@@ -6,6 +6,13 @@ use crate::exec::{Event, Halt, Obstacle, Path, Source};
 use crate::heap::{Block, Cell, Lin, Provider, Range, Storage, Touch, Value};
 use crate::ir::{IntType, LocalId, Operand, Place, Scalar};
 
+/// What a store keeps track of.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kept {
+    Everything,
+    Pointers,
+}
+
 fn scalar_access(scalar: Scalar, touch: Touch) -> Access {
     Access {
         length: Lin::of(scalar.bytes().into()),
@@ -100,12 +107,13 @@ impl Machine<'_, '_> {
         value
     }
 
-    pub(super) fn store(
+    pub fn store(
         &mut self,
         mut path: Path,
         to: Place,
         operand: Operand,
         scalar: Scalar,
+        kept: Kept,
     ) -> Result<Paths, Halt> {
         let mut access = scalar_access(scalar, Touch::Write);
         access.pointer |= operand.local().is_some() && self.value(&mut path, operand)?.is_address();
@@ -115,7 +123,9 @@ impl Machine<'_, '_> {
                 self.integer(&mut path, operand)?;
             }
             let value = match self.value(&mut path, operand)? {
-                Value::Int(_) if matches!(scalar, Scalar::Float { .. }) => Value::Data,
+                Value::Int(_) if kept == Kept::Pointers || matches!(scalar, Scalar::Float { .. }) => {
+                    Value::Data
+                }
                 value => value,
             };
             let signed = matches!(scalar, Scalar::Int(IntType { signed: true, .. }));

@@ -13,6 +13,7 @@ mod outside;
 mod tracking;
 
 pub(crate) use arithmetic::evaluate;
+pub(crate) use memory::Kept;
 pub(crate) use outside::Callee;
 use smallvec::{SmallVec, smallvec};
 pub(crate) use tracking::{Conflict, Effect};
@@ -22,6 +23,9 @@ use crate::db::Db;
 use crate::heap::{Block, Class, ENDLESS, Lin, Node, NodeId, Precision, Range, Spot, Storage, Value};
 use crate::ir::{Comparison, Function, Home, Instr, LocalId, Operand, Point, Rvalue, Scalar};
 use crate::prepass::Flow;
+
+/// How far a pointer that is dropped is looked for, before the whole heap is searched.
+const NEAR: usize = 8;
 
 pub(crate) type Paths = SmallVec<[Path; 1]>;
 
@@ -163,10 +167,11 @@ impl Machine<'_, '_> {
 
     #[must_use]
     fn assume(&self, path: &mut Path, test: Comparison, left: Lin, right: Lin) -> bool {
-        if left.unknown != 0 || right.unknown != 0 {
+        // What follows from the facts asks nothing of the inputs.
+        path.state.facts.decide(test, left, right).unwrap_or_else(|| {
             self.log(path, Event::Assumed { test, left, right });
-        }
-        path.state.facts.assume(test, left, right)
+            path.state.facts.add(test, left, right)
+        })
     }
 
     /// Any value of a type, as something outside the analysis would give it.
@@ -207,7 +212,9 @@ impl Machine<'_, '_> {
                 return Ok(results.collect());
             }
             Instr::Load { to, from, scalar } => return self.load(path, to, from, scalar),
-            Instr::Store { to, value, scalar } => return self.store(path, to, value, scalar),
+            Instr::Store { to, value, scalar } => {
+                return self.store(path, to, value, scalar, Kept::Everything);
+            }
             Instr::Copy { to, from, layout } => {
                 return self.copy(path, to, from, Lin::of(layout.size as i64));
             }
@@ -406,8 +413,15 @@ impl Path {
         let named = |root: Value| {
             root.pointer().is_some_and(|root| root.node == node && root.port == crate::heap::Port::Root)
         };
-        self.dropped =
-            self.dropped || !self.state.variables.iter().rev().chain(&self.state.held).copied().any(named);
+        // Mostly it was loaded from a block that a variable near by still names.
+        let holds = |root: &Value| {
+            let block = root.node().and_then(|root| self.state.node(root).block());
+            block.is_some_and(|block| block.cells.iter().take(NEAR).any(|cell| named(cell.value)))
+        };
+        let variables = || self.state.variables.iter().rev();
+        self.dropped = self.dropped
+            || !variables().filter(|value| value.is_address()).take(NEAR).any(holds)
+                && !variables().chain(&self.state.held).copied().any(named);
     }
 
     /// Remembers the largest record that a block has been used as.

@@ -135,7 +135,7 @@ fn is_sure(faulted: &Faulted, events: &[&Event]) -> bool {
     let failed = any(&|event| matches!(event, Event::AllocationFailed(_) | Event::ReallocationFailed(_)));
     // What unseen code did is as unknown as what a caller passes, but nothing says that it can happen.
     match faulted.suspicion.fault {
-        _ if escaped && gave_null => false,
+        _ if escaped && (gave_null || caller_chose(events)) => false,
         Fault::Leak => !any(&|event| *event == Event::PointerHidden) && !sets_field_twice(faulted, events),
         // Another function may free the caller's block only for numbers that no caller passes.
         Fault::UseAfterFree | Fault::DoubleFree => {

@@ -120,6 +120,7 @@ impl<'db> Runner<'db> {
             let state = &thread.path.state;
             let weight =
                 (state.capacity() + (state.facts.count() as usize + state.variables.len()) / 8) as u64;
+            let relations = state.facts.relations() as u64;
             let moves = self.step(thread.path, &thread.stack);
             self.stacks.resize_with(self.exact.faulted.len(), calls);
             let mut moves = moves.unwrap_or_else(|_| {
@@ -131,7 +132,7 @@ impl<'db> Runner<'db> {
             let pauses = pause == Pause::AlsoAtOuterLoop
                 && matches!((&thread.stack[..], &last), ([only], Some((_, Move::Jump(next)))) if only.flow.block(*next).loops_from.is_some());
             for (path, step) in moves {
-                self.steps += 1 + weight / 8;
+                self.steps += 1 + weight / 8 + 2 * relations.saturating_sub(8);
                 next.extend(self.apply(Thread { path, stack: thread.stack.clone() }, step));
             }
             match last.and_then(|(path, step)| self.apply(Thread { path, stack: thread.stack }, step)) {

@@ -181,8 +181,9 @@ fn is_entered_twice(state: &State, start: Value, backbone: &[String], pointee: O
             .flat_map(|vertex| &vertex.fields)
             .filter(|field| backbone.contains(&field.name));
         let mut targets: Vec<_> = (fields.flat_map(|field| &field.targets).filter_map(Target::vertex))
-            .filter(|(_, tie)| matches!(tie, Tie::Direct | Tie::Common))
+            .filter(|(_, tie)| matches!(tie, Tie::Direct | Tie::Common | Tie::Weak(_) | Tie::Shortcut))
             .map(|(vertex, _)| graph.vertices[vertex].node)
+            .filter(|&target| Some(target) != from.node())
             .collect();
         crate::prepass::sort(&mut targets);
         targets

@@ -68,8 +68,12 @@ pub(super) fn shape_of(
     });
     let (predicate, definitions) =
         definitions::write(expression, &graphs, facts.kind, facts.null, !roles.back_links.is_empty());
-    let assumed =
-        graphs.iter().flat_map(|graph| &graph.vertices).any(|vertex| vertex.storage == Storage::Assumed);
+    let unfolds_on_demand =
+        |field: &Field| field.targets.iter().any(|target| matches!(target, Target::Lazy(_)));
+    let assumed = (graphs.iter().flat_map(|graph| &graph.vertices)).any(|vertex| {
+        vertex.storage == Storage::Assumed
+            || vertex.storage != Storage::Library && vertex.fields.iter().any(unfolds_on_demand)
+    });
     let Roles { backbone, back_links, owns, reversed, .. } = roles;
     let (backbone, back_links) = if reversed && facts.kind == ShapeKind::List {
         (back_links, backbone)

@@ -29,7 +29,7 @@ fn count(executed: &[String], query: &str) -> usize {
 
 fn lower_all(db: &Database) {
     for symbol in project_functions(db) {
-        function(db, *symbol);
+        function(db, symbol);
     }
 }
 

@@ -87,13 +87,13 @@ fn everything(db: &Database) -> impl PartialEq + std::fmt::Debug + use<> {
     }
     let functions: Vec<_> = project_functions(db)
         .iter()
-        .map(|symbol| (function(db, *symbol), function_places(db, *symbol)))
+        .map(|symbol| (function(db, *symbol).map(|found| found.cloned()), function_places(db, *symbol)))
         .collect();
     functions
         .iter()
         .filter_map(|(found, _)| found.as_ref()?.as_ref().ok())
         .for_each(|found| check_well_formed(db, found));
-    let globals: Vec<_> = project_globals(db).iter().map(|symbol| global(db, *symbol)).collect();
+    let globals: Vec<_> = project_globals(db).iter().map(|symbol| global(db, *symbol).cloned()).collect();
     (definitions, problems(db, Path::new(MAIN)), functions, globals)
 }
 

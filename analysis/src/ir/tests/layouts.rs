@@ -92,7 +92,7 @@ fn the_compiler_agrees_on_layouts_and_constants() {
         let db = Database::with_files(&[(MAIN, &format!("{code}{functions}"))], flags);
         for (question, symbol) in questions.iter().zip(project_functions(&db)) {
             let answer =
-                super::function(&db, *symbol).unwrap().unwrap_or_else(|why| panic!("{question}: {why}"));
+                super::function(&db, symbol).unwrap().unwrap_or_else(|why| panic!("{question}: {why}"));
             let Terminator::Return(Some(Operand::Int(answer))) = answer.blocks[0].end else {
                 panic!("{question}")
             };

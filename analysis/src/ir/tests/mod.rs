@@ -27,12 +27,12 @@ fn project(code: &str) -> Database {
 }
 
 fn named(db: &Database, name: &str) -> Symbol {
-    let mut all = project_functions(db).iter().chain(project_globals(db));
-    *all.find(|symbol| *symbol.name == name).unwrap_or_else(|| panic!("`{name}` is not defined"))
+    let mut all = project_functions(db).into_iter().chain(project_globals(db));
+    all.find(|symbol| *symbol.name == name).unwrap_or_else(|| panic!("`{name}` is not defined"))
 }
 
 fn lowered(db: &Database, name: &str) -> Arc<Function> {
-    function(db, named(db, name)).unwrap().unwrap()
+    Arc::new(function(db, named(db, name)).unwrap().unwrap().clone())
 }
 
 fn failure(db: &Database, name: &str) -> String {
