@@ -65,14 +65,17 @@ pub fn run(program: &Program, claims: &Claims, choices: Choices) -> Outcome {
         allocations: 0,
         allocation_is_tested: false,
         followed_garbage: false,
+        shared_from_outside: None,
         log: Vec::new(),
         privatised: HashMap::new(),
         outcome: Outcome::default(),
     };
     // However the run ends, what was lost before then is still lost.
-    let _ = machine.call("main", Vec::new());
+    let returned = machine.call("main", Vec::new()).is_ok();
     if machine.memory.has_leak() {
         machine.outcome.faults.push((Code::Leak, None));
+    } else if returned {
+        machine.outcome.refuted = machine.outcome.refuted.or(machine.shared_from_outside);
     }
     machine.outcome
 }
@@ -103,6 +106,8 @@ struct Machine<'a> {
     allocation_is_tested: bool,
     /// From then on the run may show faults, but no longer refutes other claims.
     followed_garbage: bool,
+    /// It refutes only if the run ends well: the analysis drops nodes that will never be used again.
+    shared_from_outside: Option<Refutation>,
     log: Vec<Access>,
     /// Variables left without a value by the parallel loop at this offset.
     privatised: HashMap<Address, u32>,
@@ -275,8 +280,12 @@ impl<'a> Machine<'a> {
     fn probe(&mut self, expression: &Expr, value: Value) {
         let Expr::Variable { offset, .. } = *expression else { return };
         let Some(shape) = self.claims.shapes.get(&offset) else { return };
-        if let Some(claim) = shapes::refute(shape, value, &self.memory, self.frames.len() == 2) {
-            self.refute(claim, offset, &format!("{shape:?}"));
+        match shapes::refute(shape, value, &self.memory, self.frames.len() == 2) {
+            Some(claim @ shapes::SHARED_FROM_OUTSIDE) if !self.followed_garbage => {
+                self.shared_from_outside = Some(Refutation { claim, offset, why: format!("{shape:?}") });
+            }
+            Some(claim) => self.refute(claim, offset, &format!("{shape:?}")),
+            None => {}
         }
     }
 

@@ -5,6 +5,8 @@ use heapshape_analysis::{Answer, Shape, ShapeKind};
 use super::memory::{ALL_SLOTS, Memory, NULL, Value};
 use super::syntax::slot_of;
 
+pub const SHARED_FROM_OUTSIDE: &str = "shared, from outside";
+
 /// The claim that fails, if any. Only in `main` does the analysis see links from outside the structure.
 pub fn refute(shape: &Shape, value: Value, memory: &Memory, in_main: bool) -> Option<&'static str> {
     let contradicts = |claim, fact: bool| claim == if fact { Answer::No } else { Answer::Yes };
@@ -44,14 +46,13 @@ pub fn refute(shape: &Shape, value: Value, memory: &Memory, in_main: bool) -> Op
     if contradicts(shape.acyclic, !cyclic) {
         return Some("acyclic");
     }
-    let wrongly_shared = match shape.shared {
-        Answer::Maybe => false,
-        claim if in_main => {
-            let mut sources = memory.in_use();
-            sources.retain(|block| memory.blocks[*block].slots.len() == ALL_SLOTS.len());
-            contradicts(claim, shared_from(&sources))
-        }
-        claim => claim == Answer::No && shared_from(&nodes),
-    };
-    if wrongly_shared { Some("shared") } else { (!fits_kind).then_some("kind") }
+    let mut everywhere = memory.in_use();
+    everywhere.retain(|block| memory.blocks[*block].slots.len() == ALL_SLOTS.len());
+    match shape.shared {
+        _ if !fits_kind => Some("kind"),
+        Answer::No if shared_from(&nodes) => Some("shared"),
+        Answer::Yes if in_main && !shared_from(&everywhere) => Some("shared"),
+        Answer::No if in_main && shared_from(&everywhere) => Some(SHARED_FROM_OUTSIDE),
+        _ => None,
+    }
 }

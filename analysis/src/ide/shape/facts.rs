@@ -1,8 +1,8 @@
 //! What one state says of a structure: its kind, and whether it is null, cyclic or shared.
 
 use super::Roles;
-use super::graph::{Graph, Target, Tie, Vertex};
-use crate::heap::{Node, State, Storage, Value};
+use super::graph::{Graph, Target, Tie};
+use crate::heap::{Link, Node, NodeId, State, Storage, Value};
 use crate::ide::api::{Answer, ShapeKind};
 use crate::ir::Layout;
 
@@ -39,24 +39,21 @@ impl Facts {
             return plain(if is_array(own, pointee) { ShapeKind::Array } else { ShapeKind::Cell });
         }
         let walk = Walk::along(graph, &roles.backbone);
-        let shared_outside = || {
-            whole
-                .variables
-                .last()
-                .is_some_and(|&start| is_entered_twice(whole, start, &roles.backbone, pointee))
-        };
+        let start = whole.variables.last();
+        let outside =
+            start.map_or(Answer::No, |&start| is_entered_twice(whole, start, &roles.backbone, pointee));
         let shared = match () {
             () if walk.blind || walk.may_share || walk.cycles && (roles.branches || walk.lasso) => {
                 Answer::Maybe
             }
-            () if walk.shares || shared_outside() => {
+            () if walk.shares || outside == Answer::Yes => {
                 if null == Answer::No && !walk.folded {
                     Answer::Yes
                 } else {
                     Answer::Maybe
                 }
             }
-            () => Answer::No,
+            () => outside,
         };
         let endless = walk.cycles && !walk.ends && !walk.blind && !roles.branches;
         let acyclic = match () {
@@ -170,38 +167,68 @@ impl Walk {
 }
 
 /// Whether some node of the structure is also the successor of a node outside it.
-fn is_entered_twice(state: &State, start: Value, backbone: &[String], pointee: Option<Layout>) -> bool {
-    let links = |from: Value| {
-        let graph = Graph::of(state, from, pointee);
-        let own = |vertex: &&Vertex| Some(vertex.node) == from.node();
-        let fields = graph
-            .vertices
-            .iter()
-            .filter(own)
-            .flat_map(|vertex| &vertex.fields)
-            .filter(|field| backbone.contains(&field.name));
-        let mut targets: Vec<_> = (fields.flat_map(|field| &field.targets).filter_map(Target::vertex))
-            .filter(|(_, tie)| matches!(tie, Tie::Direct | Tie::Common | Tie::Weak(_) | Tie::Shortcut))
-            .map(|(vertex, _)| graph.vertices[vertex].node)
-            .filter(|&target| Some(target) != from.node())
-            .collect();
-        crate::prepass::sort(&mut targets);
-        targets
-    };
+fn is_entered_twice(state: &State, start: Value, backbone: &[String], pointee: Option<Layout>) -> Answer {
     let same_type = |node: &Node| {
         node.any_header(|header| header.class.layout.is_some() && header.class.layout == pointee)
     };
-    let all: Vec<_> =
-        state.nodes().filter(|(_, node)| same_type(node)).map(|(id, _)| (id, links(Value::to(id)))).collect();
-    let mut reached: Vec<_> = start.node().into_iter().collect();
+    let nodes = state.nodes().filter(|(_, node)| same_type(node));
+    let links: Vec<_> = nodes.flat_map(|(id, _)| links_out_of(state, id, backbone, pointee)).collect();
+    let mut reached: Vec<NodeId> = start.node().into_iter().collect();
     let mut next = 0;
     while let Some(&node) = reached.get(next) {
-        let onward = all.iter().filter(|(id, _)| *id == node).flat_map(|(_, targets)| targets);
-        let new: Vec<_> = onward.filter(|target| !reached.contains(target)).copied().collect();
-        reached.extend(new);
+        let onward = links.iter().filter(|link| link.from == node && !reached.contains(&link.to));
+        reached.extend(onward.map(|link| link.to).collect::<Vec<_>>());
         next += 1;
     }
-    reached.iter().any(|node| all.iter().filter(|(_, targets)| targets.contains(node)).count() > 1)
+    let inward = || links.iter().filter(|link| reached.contains(&link.to));
+    let meet = |link: &Crossing| {
+        inward().any(|other| other.to == link.to && (other.from, other.field) != (link.from, link.field))
+    };
+    // Only these are in every heap that the state stands for.
+    let is_sure = |link: &Crossing| {
+        !link.second
+            && !state.may_be_null(link.to)
+            && state
+                .node(link.from)
+                .summary()
+                .is_none_or(|summary| summary.binding(Link::Exit).and_then(Value::node) == Some(link.to))
+    };
+    match () {
+        () if !inward().any(|link| link.second || meet(link)) => Answer::No,
+        () if inward().all(is_sure) => Answer::Yes,
+        () => Answer::Maybe,
+    }
+}
+
+/// A pointer along the backbone from one node of a state to another.
+struct Crossing {
+    from: NodeId,
+    field: usize,
+    to: NodeId,
+    /// Its target may have another predecessor, whatever other crossings there are.
+    second: bool,
+}
+
+fn links_out_of(state: &State, from: NodeId, backbone: &[String], pointee: Option<Layout>) -> Vec<Crossing> {
+    let graph = Graph::of(state, Value::to(from), pointee);
+    let mut links = Vec::new();
+    for field in graph.vertices.iter().filter(|vertex| vertex.node == from).flat_map(|vertex| &vertex.fields)
+    {
+        let Some(index) = backbone.iter().position(|name| *name == field.name) else { continue };
+        for (vertex, tie) in field.targets.iter().filter_map(Target::vertex) {
+            let (to, second) =
+                (graph.vertices[vertex].node, matches!(tie, Tie::Common | Tie::Shortcut | Tie::Weak(_)));
+            // An exit is one pointer, whichever field holds it.
+            let is_exit = state
+                .node(from)
+                .summary()
+                .is_some_and(|summary| summary.binding(Link::Exit).and_then(Value::node) == Some(to));
+            if second || tie != Tie::Child && (to != from || tie == Tie::Direct) {
+                links.push(Crossing { from, field: if is_exit { 0 } else { index }, to, second });
+            }
+        }
+    }
+    links
 }
 
 fn is_array(state: &State, pointee: Option<Layout>) -> bool {
