@@ -229,7 +229,8 @@ impl<'a> Builder<'a> {
 
     fn build(mut self) -> Option<Function> {
         let Interface { client, record, makers, users } = self.interface;
-        self.local(ir::function(self.db, makers[0])?.ok()?.result?, Some(*record));
+        let object = ir::function(self.db, makers[0])?.ok()?.result?;
+        self.local(object, Some(*record));
         self.locals[0].name = Some(Name::from_ref("object"));
         let made = self.next(2 * makers.len() - 1);
         let (head, done) = (BlockId(made.0 + 1), BlockId(made.0 + 2 * users.len() as u32 + 1));
@@ -254,6 +255,7 @@ impl<'a> Builder<'a> {
             exported: true,
             params: 0,
             variadic: false,
+            pointer_bytes: object.bytes(),
             result: None,
             result_pointee: None,
             locals,

@@ -42,9 +42,7 @@ pub(super) fn reach(db: &dyn Db, function: Symbol) -> &Reach {
 }
 
 fn is_harmless(model: &Model) -> bool {
-    let reads =
-        |param: &Param| matches!(param, Param::Value | Param::Reads(..) | Param::Format | Param::Handle(_));
-    model.params.iter().chain([&model.rest]).all(reads)
+    model.params.iter().chain([&model.rest]).all(|param| param.only_reads())
         && !matches!(model.result, Returns::Allocation { .. } | Returns::Reallocation(_))
 }
 

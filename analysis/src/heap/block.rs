@@ -6,6 +6,8 @@ use super::{Class, Lin, Marks, NodeId, Provider, Regions, Value};
 
 /// The size of a block whose end is not known, and the end of its last cell.
 pub(crate) const ENDLESS: i64 = 1 << 60;
+/// No address space holds more.
+pub(crate) const LARGEST_BLOCK: i128 = 1 << 57;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Storage {
@@ -122,6 +124,26 @@ pub(crate) struct Block {
     pub tables: Vec<Table>,
     /// The bytes of a string literal.
     pub text: Option<Intern<Vec<u8>>>,
+    pub string: Option<Measured>,
+}
+
+/// The length of a string in a block. It holds until the bytes from `start` to `end` are written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Measured {
+    pub start: i64,
+    pub end: i64,
+    pub length: Lin,
+    pub origin: Origin,
+}
+
+/// Each says more than those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Origin {
+    /// It is only taken to end within its block.
+    Guessed,
+    Written,
+    /// Read from outside, so it may be any string.
+    Input,
 }
 
 impl Block {
@@ -130,7 +152,14 @@ impl Block {
         let cell = Cell::new(start, size.constant().unwrap_or(ENDLESS), contents);
         let cells =
             if contents == Value::Uninitialised || cell.end <= start { Vec::new() } else { vec![cell] };
-        Self { header: Header::new(storage, class), size, cells, tables: Vec::new(), text: None }
+        Self {
+            header: Header::new(storage, class),
+            size,
+            cells,
+            tables: Vec::new(),
+            text: None,
+            string: None,
+        }
     }
 
     /// A block of an assumed heap, which a test may yet find to be null.
@@ -193,10 +222,26 @@ impl Block {
             .map(move |cell| cell.cropped(cell.start.max(start), cell.end.min(end)))
     }
 
+    /// The byte at an offset, if it is known.
+    pub fn letter(&self, at: i64) -> Option<u8> {
+        match self.text {
+            Some(text) => text.get(usize::try_from(at).ok()?).copied(),
+            None => match self.read(at, at + 1).value {
+                Value::Int(term) if self.tables.is_empty() => term.constant().map(|letter| letter as u8),
+                _ => None,
+            },
+        }
+    }
+
+    pub fn forget_string(&mut self, start: i64, end: i64) {
+        self.string.take_if(|string| string.start < end && start < string.end);
+    }
+
     pub fn write(&mut self, cell: Cell) {
         if cell.start >= cell.end {
             return;
         }
+        self.forget_string(cell.start, cell.end);
         let span = self.span(cell.start, cell.end);
         let old = &self.cells[span.clone()];
         let before =

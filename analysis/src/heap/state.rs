@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Block, Facts, Header, Lin, NodeId, Pointer, Regions, Summary, Value};
+use super::{
+    Block, Facts, Header, LARGEST_BLOCK, Lin, Measured, NodeId, Pointer, Range, Regions, Summary, Value,
+};
 use crate::ir::Symbol;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -21,6 +23,7 @@ impl Node {
         match self {
             Self::Block(block) => {
                 visit(Value::Int(block.size));
+                block.string.iter().for_each(|string| visit(Value::Int(string.length)));
                 block.cells.iter().for_each(|cell| visit(cell.value));
                 for run in block.tables.iter().flat_map(|table| &table.runs) {
                     visit(Value::Int(run.first));
@@ -36,6 +39,9 @@ impl Node {
         match self {
             Self::Block(block) => {
                 block.size = change(Value::Int(block.size)).term().unwrap_or(block.size);
+                block.string = block.string.and_then(|string| {
+                    Some(Measured { length: change(Value::Int(string.length)).term()?, ..string })
+                });
                 block.cells.iter_mut().for_each(|cell| cell.value = change(cell.value));
                 for run in block.tables.iter_mut().flat_map(|table| &mut table.runs) {
                     run.first = change(Value::Int(run.first)).term().unwrap_or(run.first);
@@ -240,6 +246,16 @@ impl State {
         }
         // Its own node stays, unreachable, so that what it held is disowned rather than lost.
         self.redirect(node, |_| address);
+    }
+
+    /// Recalls what widening forgets: a block that exists has a size that fits in memory. Whether any varies.
+    pub fn confine_sizes(&mut self) -> bool {
+        let blocks = self.nodes.iter().flatten().filter_map(|node| node.block());
+        let mut varies = false;
+        for block in blocks.filter(|block| !block.header.untested && block.size.unknown != 0) {
+            varies |= self.facts.confine(block.size, Range::new(0, LARGEST_BLOCK));
+        }
+        varies
     }
 
     pub fn global(&self, symbol: Symbol) -> Option<Value> {

@@ -225,6 +225,20 @@ impl State {
         Ok(())
     }
 
+    /// Makes one run of all that the first `count` elements may lie in; `None` if some must stay apart.
+    pub fn mix_runs(&mut self, id: NodeId, table: usize, count: Lin, precision: Precision) -> Option<()> {
+        let mut runs = self.block(id).tables[table].runs.clone();
+        self.node(runs[0].node).summary().filter(|first| !first.has_spine())?;
+        while runs.get(1).is_some_and(|next| !self.facts.proves_le(count, next.first)) {
+            let summary = self.merged(runs[0].node, runs[1].node, true, precision).ok()??;
+            self.remove(runs.remove(1).node);
+            self.set(runs[0].node, Node::Summary(summary));
+            runs[0].single = false;
+        }
+        self.block_mut(id).tables[table].runs = runs;
+        Some(())
+    }
+
     fn merged(
         &self,
         left: NodeId,

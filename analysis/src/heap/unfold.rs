@@ -157,7 +157,7 @@ impl Opening<'_> {
         let size = self.integer(self.kind.size.0, self.kind.size.1);
         let header = self.kind.header.clone();
         let cells = Vec::with_capacity(self.kind.slots.len());
-        let mut block = Block { header, size, cells, tables: Vec::new(), text: None };
+        let mut block = Block { header, size, cells, tables: Vec::new(), text: None, string: None };
         let mut lasts: SmallVec<[(Cell, i64, i32); 1]> = SmallVec::new();
         for (slot, filling) in self.kind.slots.iter().zip(chosen) {
             let cell = |value| Cell { start: slot.start, end: slot.end, signed: slot.signed, value };

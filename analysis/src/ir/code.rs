@@ -8,6 +8,11 @@ use super::{IntType, Layout, Name, Scalar};
 
 pub(crate) type Symbol = Intern<SymbolData>;
 
+/// Functions that lowering calls, under names that no C program has. The first returns any number; the
+/// second reorders an array, given its start, length and stride.
+pub(crate) const CHOICE: &str = "a choice";
+pub(crate) const PERMUTE: &str = "qsort's reordering";
+
 /// A function or a variable of static storage.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct SymbolData {
@@ -40,6 +45,7 @@ pub(crate) struct Function {
     /// returned through a pointer passed before the other arguments.
     pub params: u32,
     pub variadic: bool,
+    pub pointer_bytes: u8,
     pub result: Option<Scalar>,
     /// The record that the result is declared to point at.
     pub result_pointee: Option<Layout>,

@@ -83,6 +83,13 @@ fn compare(text: &str, program: &Program, checked: &mut Checked) {
         let replay = run(program, &Claims::default(), choices);
         if !shows(&replay, finding) && !replay.undefined {
             let is_real = random_runs(program, &Claims::default()).any(|outcome| shows(&outcome, finding));
+            // Inputs count from `main`; a path that starts in another function has none to replay.
+            let main = report.functions.iter().find(|function| function.name == "main");
+            if is_real
+                && finding.trace.iter().all(|step| main.is_some_and(|main| step.span.start < main.span.start))
+            {
+                continue;
+            }
             let trouble = if is_real { "wrong inputs for" } else { "no run shows" };
             let Finding { message, inputs, failed_allocations, .. } = finding;
             let line = line_of(text, finding.origin.start);

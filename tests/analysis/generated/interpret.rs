@@ -338,6 +338,7 @@ impl<'a> Machine<'a> {
     fn compared(&mut self, expression: &'a Expr) -> Result<Value, Halt> {
         let value = self.value(expression)?;
         self.followed_garbage |= value == Value::Uninitialised;
+        self.outcome.undefined |= value == Value::Uninitialised;
         Ok(value)
     }
 

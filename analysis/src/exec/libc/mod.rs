@@ -4,7 +4,7 @@ mod format;
 mod model;
 mod table;
 
-pub(crate) use format::format_params;
+pub(crate) use format::{Conversion, Format};
 pub(crate) use model::*;
 
 use crate::db::Db;

@@ -16,9 +16,11 @@ pub(crate) enum Param {
     Reads(Extent, Null),
     /// Overwritten with bytes that hold no pointer; it may be read too.
     Writes(Extent, Null),
-    /// Filled with the byte given by another argument.
+    /// Gets a string.
+    Receives(Text),
+    /// Filled with the byte given by another argument, or else with zeros.
     Fills {
-        byte: usize,
+        byte: Option<usize>,
         extent: Extent,
     },
     /// Receives the bytes, pointers included, that another argument points at.
@@ -30,9 +32,19 @@ pub(crate) enum Param {
     ReceivesPointerInto(usize),
     /// A `printf` format, which says how the later arguments are used.
     Format,
+    /// The same for `scanf`.
+    ScanFormat,
     /// A handle that the library owns, such as a `FILE *`.
     Handle(Null),
+    /// An array whose elements change places, by the arguments that give its length and stride.
+    Permutes {
+        count: usize,
+        stride: usize,
+    },
+    Closes,
     Frees,
+    /// Points at a block, or at null, that is replaced by one with a line of input.
+    RenewsLine,
     /// Stored, called back, or changed in a way that this vocabulary cannot tell: it escapes.
     Keeps,
 }
@@ -53,8 +65,55 @@ pub(crate) enum Extent {
     UpTo(usize),
     /// The string that this argument points at, with its final zero.
     StringOf(usize),
-    /// One object of the parameter's type, or a length that depends on the data.
+    Bytes(u32),
+    /// Any number of bytes, to the end of the array.
+    Rest,
+    /// One object of the parameter's type; for letters, the same as `Rest`.
     Unknown,
+}
+
+/// Where a string comes from. Each `room` is an argument that says how many bytes may be written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Text {
+    Copied {
+        source: usize,
+        room: Option<usize>,
+    },
+    /// All of the room is written, and the final zero may not fit.
+    Padded {
+        source: usize,
+        room: usize,
+    },
+    /// `most` is an argument that says how many letters are taken.
+    Appended {
+        source: usize,
+        most: Option<usize>,
+    },
+    Formatted {
+        room: Option<usize>,
+    },
+    Line {
+        room: usize,
+    },
+    Word {
+        width: Option<i64>,
+    },
+}
+
+impl Text {
+    pub fn room(self) -> Option<usize> {
+        match self {
+            Self::Copied { room, .. } | Self::Formatted { room } => room,
+            Self::Padded { room, .. } | Self::Line { room } => Some(room),
+            Self::Appended { .. } | Self::Word { .. } => None,
+        }
+    }
+}
+
+impl Param {
+    pub fn only_reads(self) -> bool {
+        matches!(self, Self::Value | Self::Reads(..) | Self::Format | Self::ScanFormat | Self::Handle(_))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,8 +124,13 @@ pub(crate) enum Returns {
     Input(i64, i64),
     /// A number in the range that depends on the arguments in a way that is not tracked.
     Computed(i64, i64),
+    /// Any natural number, without an effect on anything.
+    Choice,
     LengthOf(usize),
+    /// How the first two arguments, which are strings, compare.
+    Order,
     Argument(usize),
+    ArgumentOrNull(usize),
     PointerInto(usize, Null),
     /// A block for the caller to free, or null.
     Allocation {

@@ -10,7 +10,7 @@ use crate::ir::{BinaryOp, Comparison, Place};
 
 /// An offset beyond a bound by less than this comes from the program's own numbers, not from a
 /// type's limits or from widening.
-const PLACED: i128 = 1 << 14;
+pub(super) const PLACED: i128 = 1 << 14;
 const NULL_PAGE: i128 = 1 << 16;
 /// How many values of an index an exact run tries.
 const INDEX_CASES: usize = 12;
@@ -84,6 +84,8 @@ impl Machine<'_, '_> {
         }
         self.notes.assumed |= header.storage == Storage::Assumed;
         if header.untested {
+            // Nothing but an allocation may be taken to succeed without saying so.
+            self.notes.assumed |= header.storage == Storage::Library;
             if header.storage == Storage::Heap && self.db.options().report_unchecked_alloc {
                 self.fault(path, Fault::UncheckedAlloc, &[pointer.node]);
             }

@@ -2,10 +2,11 @@
 
 use smallvec::smallvec;
 
-use super::access::Bytes;
+use super::access::{Access, Bytes};
+use super::library::{LONGEST, at};
 use super::{Machine, Outcomes, Paths};
-use crate::exec::{Event, Fault, Halt, Path};
-use crate::heap::{Block, Cell, Class, ENDLESS, Lin, NodeId, Storage, Touch, Value};
+use crate::exec::{Event, Fault, Halt, Obstacle, Path, Source};
+use crate::heap::{Block, Cell, Class, ENDLESS, Lin, Measured, NodeId, Origin, Range, Storage, Touch, Value};
 use crate::ir::{Comparison, LocalId, Operand};
 use crate::prepass::{self, NullTest};
 
@@ -93,6 +94,59 @@ impl Machine<'_, '_> {
         result.map_or(NullTest::Missing, |result| prepass::null_test(self.db, self.function, result))
     }
 
+    /// Closes a stream. Blocks of the library are copied freely, so other copies may not learn of it.
+    pub(super) fn close(&mut self, path: &mut Path, stream: Operand) -> Result<(), Halt> {
+        let Some(node) = self.value(path, stream)?.node() else { return Ok(()) };
+        if path.state.block(node).header.storage == Storage::Library {
+            self.log(path, Event::Freed(node));
+            path.state.release(node, Storage::Freed);
+            if self.exact.is_none() {
+                self.notes.assumed = true;
+                self.fault(path, Fault::UnplacedIndex, &[]);
+            }
+        }
+        Ok(())
+    }
+
+    /// `getline` frees the block that `receiver` points to, or keeps it, and leaves a line there.
+    pub(super) fn renew_line(&mut self, path: Path, receiver: Operand) -> Result<Paths, Halt> {
+        let (mut paths, bytes) = (Paths::new(), Lin::of(self.function.pointer_bytes.into()));
+        for (mut path, cell) in
+            self.locate(path, at(receiver), Access { length: bytes, touch: Touch::Write, pointer: true })?
+        {
+            let (slot, old) =
+                (path.state.variables.len(), path.state.block(cell.node).read(cell.start, cell.end).value);
+            if matches!(old, Value::Lazy(_)) || !cell.whole {
+                return Err(Halt::GiveUp(Obstacle::Imprecise(
+                    "a line is read into a buffer that is not followed",
+                )));
+            }
+            path.state.variables.push(old);
+            for mut path in path.focus(slot)? {
+                let old = path.state.variables.pop().unwrap_or(Value::NULL);
+                if old != Value::NULL {
+                    let Some(node) = self.freeable(&mut path, old)? else { continue };
+                    self.release(&mut path, node);
+                }
+                let size = self.unknown(&mut path, Range::new(1, LONGEST), Source::Environment);
+                let mut block = Block::new(Storage::Heap, Class::UNTYPED, size, Value::Data);
+                block.string = Some(Measured {
+                    start: 0,
+                    end: ENDLESS,
+                    length: size.shifted(-1),
+                    origin: Origin::Input,
+                });
+                // The block may well be larger than its line.
+                block.size = self.unknown(&mut path, Range::new(1, LONGEST), Source::Untracked);
+                _ = path.state.facts.assume(Comparison::Le, size, block.size);
+                let line = self.allocate(&mut path, block);
+                self.write(&mut path, cell, &[Cell::new(cell.start, cell.end, line)], true)?;
+                paths.push(path);
+            }
+        }
+        Ok(paths)
+    }
+
     /// `realloc` either moves the block, or fails and leaves it.
     pub(super) fn reallocate(
         &mut self,
@@ -115,6 +169,9 @@ impl Machine<'_, '_> {
             let Some(node) = self.freeable(&mut path, value)? else { continue };
             let failed = (may_fail && test != NullTest::Missing).then(|| path.clone());
             let mut block = path.state.block(node).clone();
+            block
+                .string
+                .take_if(|string| !path.state.facts.proves_le(string.length.shifted(string.start + 1), size));
             let known = block.size != Lin::of(ENDLESS);
             let end = size.constant().unwrap_or(ENDLESS);
             if !known {

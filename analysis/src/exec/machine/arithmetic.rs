@@ -91,7 +91,7 @@ impl Machine<'_, '_> {
 
     pub(super) fn wrapped(&self, path: &mut Path, term: Lin, ty: IntType) -> Lin {
         let (range, limits) = (path.state.facts.range(term), Range::of(ty));
-        if range.within(limits) {
+        if range.within(limits) || self.recalls_sizes(path) && path.state.facts.range(term).within(limits) {
             return term;
         }
         match range.single() {
@@ -129,7 +129,10 @@ impl Machine<'_, '_> {
         let fits = |range: Range| {
             range.within(limits) || signed && range.least <= limits.most && limits.least <= range.most
         };
-        if let Some(term) = exact.filter(|&term| fits(path.state.facts.range(term))) {
+        if let Some(term) = exact
+            && (fits(path.state.facts.range(term))
+                || self.recalls_sizes(path) && fits(path.state.facts.range(term)))
+        {
             return term;
         }
         let mut range = bounds(op, ranges[0], ranges[1]).unwrap_or(limits);
@@ -156,6 +159,11 @@ impl Machine<'_, '_> {
             _ = path.state.facts.assume(crate::ir::Comparison::Le, result.shifted(strictly.into()), bound);
         }
         result
+    }
+
+    /// An exact run has forgotten nothing.
+    fn recalls_sizes(&self, path: &mut Path) -> bool {
+        self.exact.is_none() && path.state.confine_sizes()
     }
 
     fn derived(&self, path: &mut Path, formula: Formula, range: Range) -> Lin {

@@ -1,30 +1,36 @@
 //! Calls of the C library, by their models.
 
-use smallvec::smallvec;
+use std::cmp::Ordering;
+
+use smallvec::{SmallVec, smallvec};
 
 use super::access::{Access, Bytes};
 use super::{Machine, Outcomes, Paths};
-use crate::exec::libc::{Contents, Extent, Hidden, Model, Null, Param, Returns, format_params};
+use crate::exec::libc::{Contents, Extent, Format, Hidden, Model, Null, Param, Returns};
 use crate::exec::{Event, Halt, Obstacle, Path, Source};
-use crate::heap::{Block, Cell, Class, ENDLESS, Formula, Lin, Node, Provider, Range, Storage, Touch, Value};
-use crate::ir::{BinaryOp, Comparison, LocalId, Name, Operand, Place, Scalar, Symbol};
+use crate::heap::{
+    Block, Cell, Class, ENDLESS, Formula, Lin, Origin, Provider, Range, Storage, Touch, Value,
+};
+use crate::ir::{BinaryOp, Comparison, IntType, LocalId, Name, Operand, Place, Scalar, Symbol};
 use crate::prepass::NullTest;
 
-const LONGEST: i128 = 1 << 48;
+pub(super) const LONGEST: i128 = 1 << 48;
 
-struct Call<'a> {
+pub(super) struct Call<'a> {
     symbol: Symbol,
-    model: &'a Model,
+    pub model: &'a Model,
     args: &'a [Operand],
+    /// If it has one whose text is known.
+    pub format: Option<Format>,
 }
 
 impl Call<'_> {
-    fn arg(&self, index: usize) -> Operand {
+    pub fn arg(&self, index: usize) -> Operand {
         self.args.get(index).copied().unwrap_or(Operand::Int(0))
     }
 }
 
-fn at(base: Operand) -> Place {
+pub(super) fn at(base: Operand) -> Place {
     Place { base, offset: 0, record: None }
 }
 
@@ -48,25 +54,19 @@ impl Machine<'_, '_> {
             (_, Hidden::State(what)) => self.hidden(what),
             (_, Hidden::None) => {}
         }
-        let call = Call { symbol, model, args };
-        let mut params = model.params.to_vec();
-        if let Some(format) = params.iter().position(|param| *param == Param::Format) {
-            let text =
-                self.value(&mut path, call.arg(format))?.pointer().and_then(|format| path.text(format));
-            params.extend(text.map_or(Vec::new(), |text| format_params(&text)));
-        }
+        let format = match model.params.last() {
+            Some(&last @ (Param::Format | Param::ScanFormat)) => {
+                let text = args.get(model.params.len() - 1).map(|&format| self.text_of(&mut path, format));
+                text.transpose()?.flatten().and_then(|text| Format::parse(&text, last == Param::ScanFormat))
+            }
+            _ => None,
+        };
+        let call = Call { symbol, model, args, format };
         let mut paths: Paths = smallvec![path];
-        for (index, &arg) in args.iter().enumerate() {
-            let param = params.get(index).copied().unwrap_or(model.rest);
-            let param =
-                if index < params.len() || self.function.is_pointer(arg) { param } else { Param::Value };
-            paths = paths
-                .into_iter()
-                .map(|path| self.pass(path, &call, param, arg))
-                .collect::<Result<Vec<_>, _>>()?
-                .into_iter()
-                .flatten()
-                .collect();
+        for (param, arg) in self.uses(&call) {
+            for path in std::mem::take(&mut paths) {
+                paths.extend(self.pass(path, &call, param, arg)?);
+            }
         }
         let mut after = Paths::new();
         for path in paths {
@@ -81,6 +81,23 @@ impl Machine<'_, '_> {
         Ok(after)
     }
 
+    /// What is done with each argument. Reads come first, as what is written depends on them.
+    fn uses(&self, call: &Call) -> SmallVec<[(Param, Operand); 4]> {
+        let Model { params, rest, .. } = *call.model;
+        let formatted = call.format.as_ref().map_or(Vec::new(), |format| match params.last() {
+            Some(Param::ScanFormat) => format.scanned(self.function.pointer_bytes.into()),
+            _ => format.printed(params.len()),
+        });
+        let mut listed = params.iter().chain(&formatted).copied();
+        let uses = call
+            .args
+            .iter()
+            .filter_map(|&arg| Some((listed.next().or(self.function.is_pointer(arg).then_some(rest))?, arg)));
+        let mut uses: SmallVec<[_; 4]> = uses.filter(|(param, _)| *param != Param::Value).collect();
+        uses.sort_by_key(|(param, _)| !param.only_reads());
+        uses
+    }
+
     fn pass(&mut self, mut path: Path, call: &Call, param: Param, arg: Operand) -> Result<Paths, Halt> {
         let (extent, null, touch) = match param {
             Param::Value => return Ok(smallvec![path]),
@@ -93,10 +110,15 @@ impl Machine<'_, '_> {
                 return Ok(smallvec![path]);
             }
             Param::Fills { byte, extent } => {
-                let zero = self.integer(&mut path, call.arg(byte))? == Some(Lin::ZERO);
+                let byte = self.integer(&mut path, byte.map_or(Operand::Int(0), |byte| call.arg(byte)))?;
                 let length = self.length(&mut path, call, extent)?;
                 return self.unless_empty(path, length, |this, path| {
-                    this.fill(path, at(arg), length, if zero { Value::NULL } else { Value::Data })
+                    this.fill(
+                        path,
+                        at(arg),
+                        length,
+                        if byte == Some(Lin::ZERO) { Value::NULL } else { Value::Data },
+                    )
                 });
             }
             Param::CopiesFrom { source, extent } => {
@@ -105,9 +127,22 @@ impl Machine<'_, '_> {
                     this.copy(path, at(arg), at(call.arg(source)), length)
                 });
             }
+            Param::Receives(text) => return self.receive(path, call, arg, text),
             Param::ReceivesPointerInto(source) => return self.receive_pointer(path, arg, call.arg(source)),
-            Param::Format => (Extent::Unknown, Null::Forbidden, Touch::Read),
-            Param::Handle(null) => (Extent::Unknown, null, Touch::Read),
+            Param::RenewsLine => return self.renew_line(path, arg),
+            Param::Permutes { count, stride } => {
+                let (count, stride) =
+                    (self.count(&mut path, call.arg(count))?, self.count(&mut path, call.arg(stride))?);
+                return self
+                    .unless_empty(path, count, |this, path| this.permute(path, arg, count, stride.add));
+            }
+            Param::Closes => {
+                let mut paths = self.pass(path, call, Param::Handle(Null::Forbidden), arg)?;
+                paths.iter_mut().try_for_each(|path| self.close(path, arg))?;
+                return Ok(paths);
+            }
+            Param::Format | Param::ScanFormat => (Extent::StringOf(0), Null::Forbidden, Touch::Read),
+            Param::Handle(null) => (Extent::Bytes(1), null, Touch::Read),
             Param::Reads(extent, null) => (extent, null, Touch::Read),
             Param::Writes(extent, null) => (extent, null, Touch::Write),
         };
@@ -121,29 +156,15 @@ impl Machine<'_, '_> {
         for mut path in self.focused(path, arg)? {
             if null == Null::Allowed && self.value(&mut path, arg)? == Value::NULL {
                 paths.push(path);
-            } else if matches!(extent, Extent::Argument(_) | Extent::Product(..))
-                || touch == Touch::Write && matches!(extent, Extent::StringOf(_))
-            {
-                let length = self.length(&mut path, call, extent)?;
-                paths.extend(self.unless_empty(path, length, |this, path| {
-                    this.transfer(path, call, arg, length, touch, extent)
-                })?);
             } else {
-                let bound = if matches!(extent, Extent::UpTo(_)) {
-                    self.length(&mut path, call, extent)?
-                } else {
-                    Lin::of(1)
-                };
-                paths.extend(
-                    self.unless_empty(path, bound, |this, path| this.touch_rest(path, call, arg, touch))?,
-                );
+                paths.extend(self.transfer(path, call, arg, touch, extent)?);
             }
         }
         Ok(paths)
     }
 
     /// A length of zero touches nothing, whatever the pointer.
-    fn unless_empty(
+    pub(super) fn unless_empty(
         &mut self,
         mut path: Path,
         length: Lin,
@@ -172,60 +193,58 @@ impl Machine<'_, '_> {
         mut path: Path,
         call: &Call,
         arg: Operand,
-        length: Lin,
         touch: Touch,
         extent: Extent,
     ) -> Result<Paths, Halt> {
-        if touch == Touch::Read {
-            let located = self.locate(path, at(arg), Access { length, touch, pointer: false })?;
-            return Ok(located.into_iter().map(|(path, _)| path).collect());
-        }
-        match extent {
-            Extent::StringOf(source)
-                if self.exact.is_some()
-                    && self
-                        .value(&mut path, call.arg(source))?
-                        .pointer()
-                        .is_some_and(|text| path.text(text).is_some()) =>
-            {
-                self.copy(path, at(arg), at(call.arg(source)), length)
+        let (length, written) = match (extent, touch) {
+            (Extent::Unknown, _) => return self.touch_object(path, call, arg, touch),
+            (Extent::StringOf(_) | Extent::Rest, Touch::Read) => {
+                return self.read_on(path, arg, extent != Extent::Rest);
             }
-            _ => self.fill(path, at(arg), length, self.written(call)),
-        }
+            (Extent::UpTo(most), Touch::Read) => {
+                let most = self.count(&mut path, call.arg(most))?;
+                return self.unless_empty(path, most, |this, path| this.read_on(path, arg, false));
+            }
+            // Input may fill all the room that it is given; a computed result is only bounded by it.
+            (Extent::UpTo(most), _) if call.model.state != Hidden::InputOutput => {
+                let (any, most) =
+                    (self.length(&mut path, call, Extent::Rest)?, self.count(&mut path, call.arg(most))?);
+                (self.at_most(&mut path, any, most, Origin::Written), Value::Data)
+            }
+            _ => (self.length(&mut path, call, extent)?, self.written(call)),
+        };
+        self.unless_empty(path, length, |this, path| match touch {
+            Touch::Read => {
+                let located = this.locate(path, at(arg), Access { length, touch, pointer: false })?;
+                Ok(located.into_iter().map(|(path, _)| path).collect())
+            }
+            _ => this.fill(path, at(arg), length, written),
+        })
     }
 
-    /// Touches an unknown number of bytes, within the object that `arg` points at.
-    fn touch_rest(&mut self, path: Path, call: &Call, arg: Operand, touch: Touch) -> Result<Paths, Halt> {
+    /// Touches the object that `arg` points at: a scalar, a record, or the rest of an array.
+    fn touch_object(&mut self, path: Path, call: &Call, arg: Operand, touch: Touch) -> Result<Paths, Halt> {
         let mut paths = Paths::new();
         for (mut path, first) in
             self.locate(path, at(arg), Access { length: Lin::of(1), touch, pointer: false })?
         {
             let block = path.state.block(first.node);
             let size = block.size.constant().unwrap_or(ENDLESS);
-            let scalar = block
-                .header
-                .class
-                .layout
-                .filter(|layout| first.start != 0 || layout.fields.len() == 1)
-                .and_then(|layout| {
-                    layout
-                        .fields_at(first.start as u64)
-                        .filter(|field| field.repeat.is_none())
-                        .map(|field| i64::from(field.scalar.bytes()))
-                        .max()
-                });
+            let layout =
+                block.header.class.layout.filter(|layout| first.start != 0 || layout.fields.len() == 1);
+            let scalar = layout.and_then(|layout| {
+                let plain = layout.fields_at(first.start as u64).filter(|field| field.repeat.is_none());
+                plain.map(|field| i64::from(field.scalar.bytes())).max()
+            });
             let array = path.array_around(first.node, Lin::of(first.start)).map(|(_, end, _)| end.min(size));
-            let declared = arg
-                .local()
-                .and_then(|arg| self.function.local(arg).pointee)
-                .filter(|pointee| pointee.size > 1)
-                .map(|pointee| pointee.size as i64);
-            let end =
-                array.or(scalar.or(declared).map(|bytes| first.start + bytes)).unwrap_or(size).max(first.end);
+            let pointee = arg.local().and_then(|arg| self.function.local(arg).pointee);
+            let declared = pointee.map(|pointee| pointee.size as i64).filter(|&size| size > 1);
+            let object = scalar.max(declared).map(|bytes| first.start + bytes);
+            let end = array.max(object).unwrap_or(size).min(size).max(first.end);
             let bytes = Bytes { end, whole: false, ..first };
             self.track(&mut path, bytes, touch, None);
             if touch == Touch::Write {
-                self.notes.assumed |= array.is_some() || scalar.or(declared).is_none();
+                self.notes.assumed |= array.is_some() || object.is_none();
                 let written = self.written(call);
                 let bytes =
                     Bytes { whole: written != Value::Data && array.is_none() && scalar.is_some(), ..bytes };
@@ -243,13 +262,7 @@ impl Machine<'_, '_> {
                 paths.push(path);
                 continue;
             }
-            let length = Lin::of(
-                self.function
-                    .scalar(receiver)
-                    .or(self.function.scalar(source))
-                    .map_or(8, Scalar::bytes)
-                    .into(),
-            );
+            let length = Lin::of(self.function.pointer_bytes.into());
             for (mut path, bytes) in
                 self.locate(path, at(receiver), Access { length, touch: Touch::Write, pointer: true })?
             {
@@ -267,49 +280,93 @@ impl Machine<'_, '_> {
         Ok(self.displaced(path, base, by))
     }
 
-    fn length(&mut self, path: &mut Path, call: &Call, extent: Extent) -> Result<Lin, Halt> {
-        let mut number = |index: usize| self.integer(path, call.arg(index));
-        let known = match extent {
-            Extent::Argument(index) | Extent::UpTo(index) => number(index)?,
-            Extent::Product(left, right) => {
-                let factors = number(left)?.zip(number(right)?);
-                factors.map(|(left, right)| {
-                    self.compute(path, Formula { op: BinaryOp::Mul, left, right, ty: None })
-                })
-            }
-            Extent::StringOf(index) => Some(self.string_length(path, call, index)?.shifted(1)),
-            Extent::Unknown => None,
-        };
+    /// A number of bytes that is passed as an argument.
+    pub(super) fn count(&mut self, path: &mut Path, arg: Operand) -> Result<Lin, Halt> {
+        let known = self.integer(path, arg)?;
         Ok(known.unwrap_or_else(|| self.unknown(path, Range::new(1, LONGEST), Source::Untracked)))
     }
 
-    fn string_length(&mut self, path: &mut Path, call: &Call, index: usize) -> Result<Lin, Halt> {
-        let string = self.value(path, call.arg(index))?;
-        if let Some(text) = string.pointer().and_then(|string| path.text(string)) {
-            return Ok(Lin::of(text.len() as i64));
+    fn length(&mut self, path: &mut Path, call: &Call, extent: Extent) -> Result<Lin, Halt> {
+        Ok(match extent {
+            Extent::Argument(index) | Extent::UpTo(index) => self.count(path, call.arg(index))?,
+            Extent::Product(left, right) => {
+                let (left, right) = (self.count(path, call.arg(left))?, self.count(path, call.arg(right))?);
+                self.compute(path, Formula { op: BinaryOp::Mul, left, right, ty: None })
+            }
+            Extent::StringOf(index) => self.string_length(path, call.arg(index))?.shifted(1),
+            Extent::Bytes(bytes) => Lin::of(bytes.into()),
+            Extent::Rest | Extent::Unknown => self.unknown(path, Range::new(1, LONGEST), Source::Untracked),
+        })
+    }
+
+    /// A pointer, then null. As with an allocation, failure is explored only where the result is tested.
+    fn or_null(
+        &mut self,
+        mut path: Path,
+        call: &Call,
+        found: Value,
+        to: Option<LocalId>,
+    ) -> Result<Outcomes, Halt> {
+        let tested = self.null_test(to) != NullTest::Missing;
+        self.notes.assumed |= !tested;
+        if call.model.state == Hidden::InputOutput {
+            return Ok([Some(found), tested.then_some(Value::NULL)]
+                .into_iter()
+                .flatten()
+                .map(|value| (path.clone(), value))
+                .collect());
         }
-        // Only an exact run knows that the string is as it was when it was last measured.
-        let most = if self.function.scalar(call.arg(index)).map_or(8, Scalar::bytes) < 8 {
-            1 << 30
-        } else {
-            LONGEST
+        // The same question has the same answer.
+        let answer = self.computed_by(&mut path, call, Range::new(0, 1))?;
+        let cases = [(found, 1), (Value::NULL, 0)].into_iter().take(1 + usize::from(tested));
+        let possible = |(value, expected): (Value, i64)| {
+            let mut path = path.clone();
+            self.assume(&mut path, Comparison::Eq, answer, Lin::of(expected)).then_some((path, value))
         };
-        Ok(self.computed(path, None, vec![string], Range::new(0, most)))
+        Ok(cases.filter_map(possible).collect())
+    }
+
+    fn computed_by(&mut self, path: &mut Path, call: &Call, range: Range) -> Result<Lin, Halt> {
+        let mut args = Vec::new();
+        for &arg in call.args.iter().filter(|_| self.exact.is_some()) {
+            match arg {
+                Operand::Text(text) => {
+                    args.extend(text.iter().map(|&letter| Value::Int(Lin::of(letter.into()))))
+                }
+                _ => args.push(self.value(path, arg)?),
+            }
+        }
+        Ok(self.computed(path, Some(call.symbol), args, range))
     }
 
     /// The result of a function of untracked data. It is free to choose only if that data is.
-    fn computed(&mut self, path: &mut Path, callee: Option<Symbol>, args: Vec<Value>, range: Range) -> Lin {
-        let untouched = |value: &Value| match value.node().map(|node| path.state.node(node)) {
-            Some(Node::Block(block)) => matches!(block.cells[..], [Cell { value: Value::Lazy(_), .. }])
-                .then_some(block.header.storage),
-            _ => None,
+    pub(super) fn computed(
+        &mut self,
+        path: &mut Path,
+        callee: Option<Symbol>,
+        mut args: Vec<Value>,
+        range: Range,
+    ) -> Lin {
+        let untouched = |value: &Value| {
+            let block = path.state.node(value.node()?).block()?;
+            if let [Cell { value: Value::Lazy(provider), .. }] = block.cells[..] {
+                Some(provider)
+            } else {
+                None
+            }
         };
+        let input =
+            |value: &Value| path.measured(value.pointer()?).filter(|string| string.origin == Origin::Input);
+        let line = args.iter().find_map(input);
         let source = match args.iter().find_map(untouched) {
             _ if self.exact.is_none() => Source::Untracked,
-            Some(Storage::Assumed) => Source::Caller,
-            Some(_) => Source::Environment,
+            Some(Provider::Caller) => Source::Caller,
+            Some(Provider::Library) => Source::Environment,
+            None if line.is_some() => Source::Environment,
             None => Source::Untracked,
         };
+        // A line's length tells it from the others that have been in its buffer.
+        args.extend(line.map(|line| Value::Int(line.length)));
         if source == Source::Untracked {
             return self.unknown(path, range, source);
         }
@@ -342,42 +399,46 @@ impl Machine<'_, '_> {
                 let range = range(least, most).unwrap_or(Range::new(least.into(), most.into()));
                 Value::Int(self.unknown(&mut path, range, Source::Call))
             }
+            Returns::Choice => Value::Int(self.unknown(
+                &mut path,
+                range(0, i64::MAX).unwrap_or(Range::ALL),
+                Source::Environment,
+            )),
             Returns::Computed(least, most) => match range(least, most) {
                 Some(range) if call.model.state == Hidden::InputOutput => {
                     Value::Int(self.unknown(&mut path, range, Source::Environment))
                 }
-                Some(range) => {
-                    let args = call.args.iter().filter(|arg| !matches!(arg, Operand::Text(_)));
-                    let mut args =
-                        args.map(|&arg| self.value(&mut path, arg)).collect::<Result<Vec<_>, _>>()?;
-                    args.extend(
-                        call.args
-                            .iter()
-                            .filter_map(
-                                |arg| if let Operand::Text(text) = arg { Some(text.iter()) } else { None },
-                            )
-                            .flatten()
-                            .map(|&letter| Value::Int(Lin::of(letter.into()))),
-                    );
-                    Value::Int(self.computed(&mut path, Some(call.symbol), args, range))
-                }
+                Some(range) => Value::Int(self.computed_by(&mut path, call, range)?),
                 None => Value::Data,
             },
-            Returns::LengthOf(index) => Value::Int(self.string_length(&mut path, call, index)?),
+            Returns::Order => {
+                let (left, right) =
+                    (self.text_of(&mut path, call.arg(0))?, self.text_of(&mut path, call.arg(1))?);
+                let Range { least, most } = Range::of(IntType::INT);
+                Value::Int(match left.zip(right).map(|(left, right)| left.cmp(&right)) {
+                    Some(Ordering::Equal) => Lin::ZERO,
+                    Some(Ordering::Less) => self.unknown(&mut path, Range::new(least, -1), Source::Untracked),
+                    Some(Ordering::Greater) => {
+                        self.unknown(&mut path, Range::new(1, most), Source::Untracked)
+                    }
+                    None => self.computed_by(&mut path, call, Range::new(least, most))?,
+                })
+            }
+            Returns::LengthOf(index) => Value::Int(self.string_length(&mut path, call.arg(index))?),
             Returns::Argument(index) => self.value(&mut path, call.arg(index))?,
+            Returns::ArgumentOrNull(index) => {
+                let given = self.value(&mut path, call.arg(index))?;
+                let mut outcomes = self.or_null(path, call, given, to)?;
+                // When it fails it writes nothing.
+                for ((path, _), node) in outcomes.iter_mut().skip(1).zip(given.node()) {
+                    path.state.block_mut(node).string = None;
+                }
+                return Ok(outcomes);
+            }
             Returns::PointerInto(index, null) => {
                 let inside = self.pointer_into(&mut path, call.arg(index))?;
                 if null == Null::Allowed {
-                    if call.model.state != Hidden::InputOutput {
-                        self.log(&mut path, Event::Guessed);
-                    }
-                    // As with an allocation, failure is explored only where the result is tested.
-                    let tested = self.null_test(to) != NullTest::Missing;
-                    return Ok([Some(inside), tested.then_some(Value::NULL)]
-                        .into_iter()
-                        .flatten()
-                        .map(|value| (path.clone(), value))
-                        .collect());
+                    return self.or_null(path, call, inside, to);
                 }
                 inside
             }
@@ -387,11 +448,10 @@ impl Machine<'_, '_> {
                 path.state.add_block(block)
             }
             Returns::Allocation { size, contents } => {
-                let text = match size {
-                    Extent::StringOf(index) if self.exact.is_some() => {
-                        self.value(&mut path, call.arg(index))?.pointer().and_then(|text| path.text(text))
-                    }
-                    _ => None,
+                let copied = if let Extent::StringOf(index) = size {
+                    Some(self.text_of(&mut path, call.arg(index))?)
+                } else {
+                    None
                 };
                 let size = self.length(&mut path, call, size)?;
                 let contents = match contents {
@@ -401,11 +461,7 @@ impl Machine<'_, '_> {
                     Contents::Opaque => Value::Lazy(Provider::Library),
                 };
                 let mut block = Block::new(Storage::Heap, Class::UNTYPED, size, contents);
-                for (at, letter) in (0..)
-                    .zip(text.iter().filter(|text| text.len() < 64).flat_map(|text| text.iter().chain(&[0])))
-                {
-                    block.write(Cell::new(at, at + 1, Value::Int(Lin::of((*letter).into()))));
-                }
+                copied.into_iter().for_each(|letters| self.duplicate(&mut block, letters));
                 block.header.untested = !self.db.options().assume_alloc_succeeds;
                 self.allocate(&mut path, block)
             }
@@ -419,29 +475,5 @@ impl Machine<'_, '_> {
             }
         };
         Ok(smallvec![(path, value)])
-    }
-}
-
-impl Path {
-    /// The string at a pointer, without its final zero, if all of it is known.
-    fn text(&self, string: crate::heap::Pointer) -> Option<Vec<u8>> {
-        let (block, start) = (self.state.node(string.node).block()?, string.offset.constant()?);
-        let letter = |at: i64| match block.text {
-            Some(text) => text.get(usize::try_from(at).ok()?).copied(),
-            None => block
-                .read(at, at + 1)
-                .value
-                .term()
-                .filter(|_| block.tables.is_empty())?
-                .constant()
-                .map(|letter| letter as u8),
-        };
-        let mut text = Vec::new();
-        loop {
-            match letter(start + text.len() as i64)? {
-                0 => return Some(text),
-                letter => text.push(letter),
-            }
-        }
     }
 }

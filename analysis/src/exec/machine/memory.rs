@@ -165,12 +165,16 @@ impl Machine<'_, '_> {
             .any(|cell| cell.value.is_address() && (!whole || cell.start < start || cell.end > end));
         let unchanged = !whole
             && block.tables.is_empty()
-            && matches!(cells, [cell] if cell.value.is_uniform() && cell.value == block.read(start, end).value);
+            && matches!(cells, [cell] if cell.value.is_uniform() && cell.value == block.read(start, end).value)
+            && old.iter().all(|old| old.value == cells[0].value);
         let lazy = block.header.storage == Storage::Assumed
             && !whole
             && !hides
             && old.iter().all(|cell| !cell.value.is_address());
         path.dropped |= old.iter().any(|cell| cell.value.is_address());
+        if block.string.is_some() {
+            path.state.block_mut(node).forget_string(start, end);
+        }
         if unchanged {
             return Ok(());
         }
@@ -230,6 +234,66 @@ impl Machine<'_, '_> {
             }
             self.write(&mut path, bytes, &[Cell::new(bytes.start, bytes.end, value)], value == Value::NULL)?;
             paths.push(path);
+        }
+        Ok(paths)
+    }
+
+    /// Puts the first `count` elements of an array in any order.
+    pub(super) fn permute(
+        &mut self,
+        path: Path,
+        array: Operand,
+        count: Lin,
+        stride: i64,
+    ) -> Result<Paths, Halt> {
+        let mixed =
+            Halt::GiveUp(Obstacle::Imprecise("an array of pointers is sorted while its elements differ"));
+        let mut paths = Paths::new();
+        for mut path in self.focused(path, array)? {
+            let (length, start) =
+                (count.times(stride).ok_or(mixed)?, self.value(&mut path, array)?.pointer());
+            let access = Access { length, touch: Touch::Write, pointer: false };
+            for (mut path, bytes) in
+                self.locate(path, Place { base: array, offset: 0, record: None }, access)?
+            {
+                let block = path.state.block(bytes.node);
+                let table = block.table_at(bytes.start).filter(|&table| {
+                    let table = &block.tables[table];
+                    start.map(|start| start.offset) == Some(Lin::of(table.start))
+                        && table.stride == stride
+                        && !self.mode.tracking
+                });
+                let links =
+                    block.overlapping(bytes.start, bytes.end).iter().any(|cell| cell.value.is_address());
+                match table {
+                    _ if path.state.facts.proves_le(count, Lin::of(1)) => {}
+                    Some(table) => {
+                        path.state.mix_runs(bytes.node, table, count, self.mode.precision).ok_or(mixed)?
+                    }
+                    // The order that is kept may not be the real one.
+                    None if links && self.exact.is_some() => {
+                        self.log(&mut path, Event::Guessed);
+                        self.exact.iter_mut().for_each(|exact| exact.pruned = true);
+                    }
+                    None if links || !block.tables.is_empty() || block.header.storage == Storage::Element => {
+                        return Err(mixed);
+                    }
+                    None => {
+                        let all = block.read(bytes.start, bytes.end).value;
+                        let cell = Cell::new(
+                            bytes.start,
+                            bytes.end,
+                            if matches!(all, Value::NULL | Value::Lazy(Provider::Caller)) {
+                                all
+                            } else {
+                                Value::Data
+                            },
+                        );
+                        self.write(&mut path, Bytes { whole: false, ..bytes }, &[cell], false)?;
+                    }
+                }
+                paths.push(path);
+            }
         }
         Ok(paths)
     }

@@ -10,6 +10,7 @@ mod entry;
 mod library;
 mod memory;
 mod outside;
+mod strings;
 mod tracking;
 
 pub(crate) use arithmetic::evaluate;

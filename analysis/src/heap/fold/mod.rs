@@ -10,7 +10,7 @@ use forest::{Arrow, Forest, Seat};
 use plan::{Obstacle, Plan, can_weaken, first_fates};
 use rustc_hash::FxHashMap;
 
-use super::{Edge, Imprecise, Kind, Link, Node, NodeId, Port, Precision, State, Summary, Value};
+use super::{Edge, Imprecise, Kind, Link, Node, NodeId, Origin, Port, Precision, State, Summary, Value};
 
 /// How urgently the number of states must come down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -70,6 +70,14 @@ impl State {
         self.uncover_single_blocks();
         for id in self.nodes().map(|(id, _)| id).collect::<Vec<_>>() {
             self.drop_empty_runs(id);
+            if self
+                .get(id)
+                .and_then(Node::block)
+                .and_then(|block| block.string)
+                .is_some_and(|string| string.origin == Origin::Guessed)
+            {
+                self.block_mut(id).string = None;
+            }
         }
         let mut weak: Vec<Edge> = Vec::new();
         loop {

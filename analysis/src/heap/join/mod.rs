@@ -7,7 +7,9 @@ use std::hash::{Hash, Hasher};
 
 use ints::Terms;
 
-use super::{Block, Cell, Class, Lin, Link, Node, NodeId, Pointer, Precision, State, Summary, Value};
+use super::{
+    Block, Cell, Class, Lin, Link, Measured, Node, NodeId, Pointer, Precision, State, Summary, Value,
+};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Joining<'a> {
@@ -344,6 +346,7 @@ impl Join<'_> {
             cells: Vec::with_capacity(left.cells.len()),
             tables: Vec::new(),
             text: left.text,
+            string: self.string(left.string, right.string),
         };
         let (mut rest, mut at) = ([&left.cells[..], &right.cells[..]], i64::MIN);
         while let Some(start) =
@@ -366,6 +369,16 @@ impl Join<'_> {
         }
         block.coalesce();
         Some(block)
+    }
+
+    fn string(&mut self, left: Option<Measured>, right: Option<Measured>) -> Option<Measured> {
+        let Some((left, right)) = left.zip(right).filter(|(left, right)| left.start == right.start) else {
+            self.grow(left.is_some(), right.is_some());
+            return None;
+        };
+        let (end, origin) = (left.end.max(right.end), left.origin.min(right.origin));
+        self.grow((end, origin) != (left.end, left.origin), (end, origin) != (right.end, right.origin));
+        Some(Measured { end, origin, length: self.terms.pair(left.length, right.length), ..left })
     }
 
     fn cell(&mut self, cells: [Cell; 2], blocks: [&Block; 2]) -> Option<Cell> {

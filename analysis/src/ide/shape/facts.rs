@@ -40,8 +40,9 @@ impl Facts {
         }
         let walk = Walk::along(graph, &roles.backbone);
         let start = whole.variables.last();
-        let outside =
-            start.map_or(Answer::No, |&start| is_entered_twice(whole, start, &roles.backbone, pointee));
+        let outside = start.map_or(Answer::No, |&start| {
+            is_entered_twice(whole, start, &roles.backbone, pointee, walk.cycles)
+        });
         let shared = match () {
             () if walk.blind || walk.may_share || walk.cycles && (roles.branches || walk.lasso) => {
                 Answer::Maybe
@@ -167,12 +168,19 @@ impl Walk {
 }
 
 /// Whether some node of the structure is also the successor of a node outside it.
-fn is_entered_twice(state: &State, start: Value, backbone: &[String], pointee: Option<Layout>) -> Answer {
+fn is_entered_twice(
+    state: &State,
+    start: Value,
+    backbone: &[String],
+    pointee: Option<Layout>,
+    cyclic: bool,
+) -> Answer {
     let same_type = |node: &Node| {
         node.any_header(|header| header.class.layout.is_some() && header.class.layout == pointee)
     };
     let nodes = state.nodes().filter(|(_, node)| same_type(node));
-    let links: Vec<_> = nodes.flat_map(|(id, _)| links_out_of(state, id, backbone, pointee)).collect();
+    let links: Vec<_> =
+        nodes.flat_map(|(id, _)| links_out_of(state, id, backbone, pointee, cyclic)).collect();
     let mut reached: Vec<NodeId> = start.node().into_iter().collect();
     let mut next = 0;
     while let Some(&node) = reached.get(next) {
@@ -209,15 +217,25 @@ struct Crossing {
     second: bool,
 }
 
-fn links_out_of(state: &State, from: NodeId, backbone: &[String], pointee: Option<Layout>) -> Vec<Crossing> {
+fn links_out_of(
+    state: &State,
+    from: NodeId,
+    backbone: &[String],
+    pointee: Option<Layout>,
+    cyclic: bool,
+) -> Vec<Crossing> {
     let graph = Graph::of(state, Value::to(from), pointee);
+    let is_long = graph.vertices.iter().filter(|vertex| vertex.node == from).count() > 1;
     let mut links = Vec::new();
     for field in graph.vertices.iter().filter(|vertex| vertex.node == from).flat_map(|vertex| &vertex.fields)
     {
         let Some(index) = backbone.iter().position(|name| *name == field.name) else { continue };
         for (vertex, tie) in field.targets.iter().filter_map(Target::vertex) {
-            let (to, second) =
-                (graph.vertices[vertex].node, matches!(tie, Tie::Common | Tie::Shortcut | Tie::Weak(_)));
+            let (to, second) = (
+                graph.vertices[vertex].node,
+                matches!(tie, Tie::Common | Tie::Shortcut | Tie::Weak(_))
+                    || cyclic && tie == Tie::Up && is_long,
+            );
             // An exit is one pointer, whichever field holds it.
             let is_exit = state
                 .node(from)

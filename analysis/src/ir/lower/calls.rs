@@ -73,6 +73,9 @@ impl Lowerer<'_> {
             return Ok(value);
         }
         let Callee { address, signature, noreturn } = self.callee(&call.callee)?;
+        if self.sort(address, call, at)? {
+            return Ok(Value::void());
+        }
         let result = &signature.result;
         let record = result
             .is_record()

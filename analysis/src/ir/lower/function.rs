@@ -129,6 +129,7 @@ impl Lowerer<'_> {
             exported,
             params,
             variadic,
+            pointer_bytes: self.target.pointer_bytes,
             result,
             result_pointee,
             locals,

@@ -135,6 +135,8 @@ impl Lowerer<'_> {
         at: Tokens,
     ) -> Lowered<bool> {
         while let Some(part) = self.part_at(cursor, at)? {
+            // There is no bottom to a record that contains itself.
+            self.spend(cursor.len(), at)?;
             match item {
                 Initialiser::Single(value) if !self.takes_whole(&part.ty, value)? => cursor.push((part, 0)),
                 _ => return self.plan(&part, item, plan).map(|_| true),

@@ -17,6 +17,7 @@ mod operators;
 mod records;
 mod scope;
 mod sites;
+mod sorting;
 mod specifiers;
 mod statements;
 mod types;

@@ -59,6 +59,8 @@ fn types() {
     let functions = doubling(|a, b| format!("typedef void t{a}(t{b} *, t{b} *);"));
     check(&format!("typedef int t0;\n{functions}"), "t40 *y;", "parts");
     check("struct a { struct b b; }; struct b { struct a a; };", "struct a y;", "depends on itself");
+    check("struct a { struct a inner; };", "struct a *p = 0; p = &(struct a){ 1 };", "");
+    check("struct a { struct a inner[1]; };", "struct a y[] = { 1 };", "");
 }
 
 #[test]

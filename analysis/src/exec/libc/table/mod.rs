@@ -73,7 +73,7 @@ mod tests {
             Extent::Argument(size) | Extent::UpTo(size) => is_number(size),
             Extent::Product(count, size) => is_number(count) && is_number(size),
             Extent::StringOf(text) => matches!(params.get(text), Some(Param::Reads(..))),
-            Extent::Unknown => true,
+            Extent::Unknown | Extent::Rest | Extent::Bytes(_) => true,
         }
     }
 
@@ -86,21 +86,36 @@ mod tests {
             let is_memory = |index: usize| params.get(index).is_some_and(|param| *param != Param::Value);
             let params_fit = params.iter().all(|param| match *param {
                 Param::Reads(extent, _) | Param::Writes(extent, _) => extent_fits(extent, params),
-                Param::Fills { byte, extent } => params[byte] == Param::Value && extent_fits(extent, params),
+                Param::Fills { byte, extent } => {
+                    byte.is_none_or(|byte| params[byte] == Param::Value) && extent_fits(extent, params)
+                }
                 Param::CopiesFrom { source, extent } => is_memory(source) && extent_fits(extent, params),
                 Param::ReceivesPointerInto(source) => is_memory(source),
-                Param::Format => params.last() == Some(param),
-                Param::Value | Param::Handle(_) | Param::Frees | Param::Keeps => true,
+                Param::Receives(text) => text.room().is_none_or(|room| params[room] == Param::Value),
+                Param::Format | Param::ScanFormat => params.last() == Some(param),
+                Param::Value
+                | Param::Handle(_)
+                | Param::Closes
+                | Param::Permutes { .. }
+                | Param::Frees
+                | Param::RenewsLine
+                | Param::Keeps => true,
             });
             let result_fits = match result {
                 Returns::Input(least, greatest) | Returns::Computed(least, greatest) => least <= greatest,
-                Returns::LengthOf(index) | Returns::Argument(index) | Returns::PointerInto(index, _) => {
-                    is_memory(index)
-                }
+                Returns::LengthOf(index)
+                | Returns::Argument(index)
+                | Returns::ArgumentOrNull(index)
+                | Returns::PointerInto(index, _) => is_memory(index),
                 Returns::Allocation { size, .. }
                 | Returns::Reallocation(size)
                 | Returns::StackBlock(size) => extent_fits(size, params),
-                Returns::Nothing | Returns::Never | Returns::Borrowed(_) | Returns::Unsupported(_) => true,
+                Returns::Nothing
+                | Returns::Choice
+                | Returns::Order
+                | Returns::Never
+                | Returns::Borrowed(_)
+                | Returns::Unsupported(_) => true,
             };
             assert!(params_fit && result_fits, "{name}");
         }

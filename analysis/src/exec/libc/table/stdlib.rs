@@ -1,6 +1,7 @@
 //! `<stdlib.h>`, and the small headers of ISO C: assert, errno, locale, setjmp, signal and time.
 
 use super::words::*;
+use crate::ir::{CHOICE, PERMUTE};
 
 const GENERATOR: &str = "the random number generator";
 const ENVIRONMENT: &str = "the environment";
@@ -80,14 +81,17 @@ fn numbers(name: &str) -> Option<Model> {
             pure(&[TEXT_0, END, Value], NUMBER)
         }
         "strtod" | "strtof" | "strtold" => pure(&[TEXT_0, END], NUMBER),
+        CHOICE => pure(&[], Returns::Choice),
+        PERMUTE => pure(&[Param::Permutes { count: 1, stride: 2 }, Value, Value], Nothing),
+        // Only where it was not lowered to the two above.
         "qsort" => pure(&[Keeps, Value, Value, Keeps], Nothing),
         "qsort_r" => pure(&[Keeps, Value, Value, Keeps, Keeps], Nothing),
         "bsearch" => pure(&[Keeps, Keeps, Value, Value, Keeps], PointerInto(1, Allowed)),
         "mblen" => using(MULTIBYTE, &[Reads(UpTo(1), Allowed), Value], COUNT),
         "mbtowc" => using(MULTIBYTE, &[OPTIONAL_OUT, Reads(UpTo(2), Allowed), Value], COUNT),
         "wctomb" => using(MULTIBYTE, &[OPTIONAL_OUT, Value], COUNT),
-        "mbstowcs" => pure(&[OPTIONAL_OUT, TEXT_1, Value], NUMBER),
-        "wcstombs" => pure(&[Writes(UpTo(2), Allowed), IN, Value], NUMBER),
+        "mbstowcs" => pure(&[Writes(Rest, Allowed), TEXT_1, Value], NUMBER),
+        "wcstombs" => pure(&[Writes(UpTo(2), Allowed), MANY_IN, Value], NUMBER),
         "__ctype_get_mb_cur_max" => pure(&[], Computed(1, 16)),
         _ => return None,
     })

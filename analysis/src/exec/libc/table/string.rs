@@ -6,6 +6,7 @@ const COPY_OF_1: Param = Param::CopiesFrom { source: 1, extent: Argument(2) };
 /// Exactly, or at most, as many bytes as the third argument says.
 const BYTES: Param = Reads(Argument(2), Forbidden);
 const PREFIX: Param = Reads(UpTo(2), Forbidden);
+const COPIED: Param = Receives(Text::Copied { source: 1, room: None });
 const FOUND: Returns = PointerInto(0, Allowed);
 const END: Returns = PointerInto(0, Forbidden);
 
@@ -20,10 +21,11 @@ fn bytes(name: &str) -> Option<Model> {
         "bcopy" => pure(&[BYTES, Param::CopiesFrom { source: 0, extent: Argument(2) }, Value], Nothing),
         "memccpy" => pure(&[Writes(UpTo(3), Forbidden), Reads(UpTo(3), Forbidden), Value, Value], FOUND),
         "memset" | "memset_explicit" => {
-            pure(&[Param::Fills { byte: 1, extent: Argument(2) }, Value, Value], FIRST_ARGUMENT)
+            pure(&[Param::Fills { byte: Some(1), extent: Argument(2) }, Value, Value], FIRST_ARGUMENT)
         }
-        // These make null pointers, which `Writes` would lose.
-        "bzero" | "explicit_bzero" => pure(&[Keeps, Value], Nothing),
+        "bzero" | "explicit_bzero" => {
+            pure(&[Param::Fills { byte: None, extent: Argument(1) }, Value], Nothing)
+        }
         "memcmp" | "bcmp" => pure(&[BYTES, BYTES, Value], INT),
         "memchr" => pure(&[PREFIX, Value, Value], FOUND),
         "memrchr" => pure(&[BYTES, Value, Value], FOUND),
@@ -37,16 +39,20 @@ fn strings(name: &str) -> Option<Model> {
     Some(match name {
         "strlen" => pure(&[TEXT_0], Returns::LengthOf(0)),
         "strnlen" => pure(&[Reads(UpTo(1), Forbidden), Value], SIZE),
-        "strcpy" => pure(&[Writes(StringOf(1), Forbidden), TEXT_1], FIRST_ARGUMENT),
-        "stpcpy" => pure(&[Writes(StringOf(1), Forbidden), TEXT_1], END),
-        "strncpy" => pure(&[Writes(Argument(2), Forbidden), PREFIX, Value], FIRST_ARGUMENT),
-        "stpncpy" => pure(&[Writes(Argument(2), Forbidden), PREFIX, Value], END),
-        "strcat" => pure(&[OUT, TEXT_1], FIRST_ARGUMENT),
-        "strncat" => pure(&[OUT, PREFIX, Value], FIRST_ARGUMENT),
-        "strlcpy" | "strlcat" | "strxfrm" => pure(&[Writes(UpTo(2), Allowed), TEXT_1, Value], SIZE),
+        "strcpy" => pure(&[COPIED, TEXT_1], FIRST_ARGUMENT),
+        "stpcpy" => pure(&[COPIED, TEXT_1], END),
+        "strncpy" => pure(&[Receives(Text::Padded { source: 1, room: 2 }), PREFIX, Value], FIRST_ARGUMENT),
+        "stpncpy" => pure(&[Receives(Text::Padded { source: 1, room: 2 }), PREFIX, Value], END),
+        "strcat" => pure(&[Receives(Text::Appended { source: 1, most: None }), TEXT_1], FIRST_ARGUMENT),
+        "strncat" => {
+            pure(&[Receives(Text::Appended { source: 1, most: Some(2) }), PREFIX, Value], FIRST_ARGUMENT)
+        }
+        "strlcpy" => pure(&[Receives(Text::Copied { source: 1, room: Some(2) }), TEXT_1, Value], SIZE),
+        "strlcat" | "strxfrm" => pure(&[Writes(UpTo(2), Allowed), TEXT_1, Value], SIZE),
         "strdup" | "__strdup" => pure(&[TEXT_0], copy(StringOf(0))),
         "strndup" | "__strndup" => pure(&[Reads(UpTo(1), Forbidden), Value], copy(Unknown)),
-        "strcmp" | "strcasecmp" | "strcoll" | "strverscmp" => pure(&[TEXT_0, TEXT_1], INT),
+        "strcmp" => pure(&[TEXT_0, TEXT_1], Returns::Order),
+        "strcasecmp" | "strcoll" | "strverscmp" => pure(&[TEXT_0, TEXT_1], INT),
         "strncmp" | "strncasecmp" => pure(&[PREFIX, PREFIX, Value], INT),
         "strchr" | "strrchr" | "index" | "rindex" => pure(&[TEXT_0, Value], FOUND),
         "strchrnul" => pure(&[TEXT_0, Value], END),
@@ -57,16 +63,16 @@ fn strings(name: &str) -> Option<Model> {
         "strsep" => pure(&[Keeps, TEXT_1], Borrowed(Allowed)),
         "__xpg_strerror_r" => pure(&[Value, Writes(UpTo(2), Forbidden), Value], INT),
         "strerror" | "strsignal" => using("the C library's message buffer", &[Value], Borrowed(Forbidden)),
-        "wcslen" => pure(&[IN], SIZE),
-        "wcscmp" | "wcscoll" => pure(&[IN, IN], INT),
-        "wcsncmp" | "wmemcmp" => pure(&[IN, IN, Value], INT),
-        "wcscpy" | "wcscat" => pure(&[OUT, IN], FIRST_ARGUMENT),
-        "wcsncpy" | "wcsncat" | "wmemcpy" | "wmemmove" => pure(&[OUT, IN, Value], FIRST_ARGUMENT),
-        "wmemset" => pure(&[OUT, Value, Value], FIRST_ARGUMENT),
-        "wcschr" | "wcsrchr" => pure(&[IN, Value], FOUND),
-        "wcsstr" | "wcspbrk" => pure(&[IN, IN], FOUND),
-        "wcsspn" | "wcscspn" => pure(&[IN, IN], SIZE),
-        "wcsdup" => pure(&[IN], copy(Unknown)),
+        "wcslen" => pure(&[MANY_IN], SIZE),
+        "wcscmp" | "wcscoll" => pure(&[MANY_IN, MANY_IN], INT),
+        "wcsncmp" | "wmemcmp" => pure(&[MANY_IN, MANY_IN, Value], INT),
+        "wcscpy" | "wcscat" => pure(&[MANY_OUT, MANY_IN], FIRST_ARGUMENT),
+        "wcsncpy" | "wcsncat" | "wmemcpy" | "wmemmove" => pure(&[MANY_OUT, MANY_IN, Value], FIRST_ARGUMENT),
+        "wmemset" => pure(&[MANY_OUT, Value, Value], FIRST_ARGUMENT),
+        "wcschr" | "wcsrchr" => pure(&[MANY_IN, Value], FOUND),
+        "wcsstr" | "wcspbrk" => pure(&[MANY_IN, MANY_IN], FOUND),
+        "wcsspn" | "wcscspn" => pure(&[MANY_IN, MANY_IN], SIZE),
+        "wcsdup" => pure(&[MANY_IN], copy(Unknown)),
         _ => return None,
     })
 }

@@ -1,10 +1,12 @@
 //! Shorthand that keeps each entry of the tables to a line or two.
 
-pub(super) use super::super::model::Extent::{Argument, Product, StringOf, Unknown, UpTo};
+pub(super) use super::super::model::Extent::{Argument, Product, Rest, StringOf, Unknown, UpTo};
 pub(super) use super::super::model::Null::{Allowed, Forbidden};
-pub(super) use super::super::model::Param::{Format, Frees, Handle, Keeps, Reads, Value, Writes};
+pub(super) use super::super::model::Param::{
+    Closes, Format, Frees, Handle, Keeps, Reads, Receives, ScanFormat, Value, Writes,
+};
 pub(super) use super::super::model::Returns::{Borrowed, Computed, Input, Never, Nothing, PointerInto};
-pub(super) use super::super::model::{Contents, Hidden, Model, Param, Returns};
+pub(super) use super::super::model::{Contents, Hidden, Model, Param, Returns, Text};
 
 /// A string that is read, as the first, second or third argument.
 pub(super) const TEXT_0: Param = Reads(StringOf(0), Forbidden);
@@ -14,6 +16,9 @@ pub(super) const IN: Param = Reads(Unknown, Forbidden);
 pub(super) const OPTIONAL_IN: Param = Reads(Unknown, Allowed);
 pub(super) const OUT: Param = Writes(Unknown, Forbidden);
 pub(super) const OPTIONAL_OUT: Param = Writes(Unknown, Allowed);
+/// Arrays, of which an unknown part is used.
+pub(super) const MANY_IN: Param = Reads(Rest, Forbidden);
+pub(super) const MANY_OUT: Param = Writes(Rest, Forbidden);
 pub(super) const STREAM: Param = Handle(Forbidden);
 
 pub(super) const INT_MAX: i64 = i32::MAX as i64;
