@@ -57,7 +57,7 @@ impl Budget {
             (Self::FirstRun, false) => 60_000,
             (Self::SecondRun, false) => 1_500_000,
             (Self::FirstRun | Self::SecondRun, true) => 30_000,
-            (Self::SecondTracking, false) => 30_000_000,
+            (Self::SecondTracking, false) => 6_000_000,
             (Self::SecondTracking, true) => 150_000,
             (Self::FirstSearch, false) => 40_000,
             (Self::FirstSearch, true) => 2_000,

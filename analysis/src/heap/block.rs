@@ -107,6 +107,14 @@ pub(crate) struct Table {
     pub runs: Vec<Run>,
 }
 
+impl Table {
+    /// How many elements it has in a block of this size.
+    pub(super) fn count(&self, size: Lin) -> Option<Lin> {
+        let end = if self.end == ENDLESS { size } else { Lin::of(self.end) };
+        end.shifted(-self.start).divided(self.stride).map(|(count, _)| count)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Run {
     pub first: Lin,

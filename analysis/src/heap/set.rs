@@ -132,8 +132,13 @@ impl State {
     /// Roughly the work of going through it once, in steps.
     pub fn weight(&self) -> u64 {
         let parts = self.nodes().map(|(_, node)| {
-            node.summary().map_or(1, |summary| {
-                1 + summary.grammar.len() + summary.grammar.len().saturating_sub(10).pow(2) / 2
+            let runs: usize =
+                node.block().into_iter().flat_map(|block| &block.tables).map(|table| table.runs.len()).sum();
+            node.summary().map_or(1 + runs.saturating_sub(3).pow(2), |summary| {
+                // Kinds with different marks are told apart at a glance.
+                let marked = summary.grammar.iter().any(|kind| !kind.header.marks.is_empty());
+                1 + summary.grammar.len()
+                    + summary.grammar.len().saturating_sub(10).pow(2) / if marked { 32 } else { 2 }
             })
         });
         let unknowns = self.facts.count() as usize;

@@ -124,32 +124,39 @@ impl State {
     pub fn resize_tables(&mut self, block: &mut Block, old: Lin) -> Result<(), Imprecise> {
         let size = block.size;
         let Some(table) = block.tables.last_mut() else { return Ok(()) };
-        if table.end != old.constant().unwrap_or(ENDLESS)
+        if table.end < old.constant().unwrap_or(ENDLESS) - table.stride + 1
             && size.constant().is_none_or(|size| table.end <= size)
         {
             return Ok(());
         }
-        table.end = size.constant().map_or(ENDLESS, |size| size - (size - table.start) % table.stride);
+        // From now on it ends with its block, so that states with different sizes can be joined.
+        table.end = ENDLESS;
         if old == Lin::of(ENDLESS) {
             return Ok(());
         }
-        let count = old.shifted(-table.start).divided(table.stride).map(|(count, _)| count);
-        let last = table.runs[table.runs.len() - 1];
-        let (Some(count), true) = (count, self.facts.proves_le(old, size)) else {
-            return Err(Imprecise("an array of pointers is reallocated to a size that may be smaller"));
-        };
+        let cut_off = Imprecise("an array of pointers is reallocated to a size that may be smaller");
+        let (mut first, new) = table.count(old).zip(table.count(size)).ok_or(cut_off)?;
+        let (last, mut rest) = (table.runs[table.runs.len() - 1], Value::Uninitialised);
+        // What may be cut off must hold no pointer.
+        while !self.facts.proves_le(first, new) {
+            let run = table.runs.pop().filter(|run| !self.holds_pointers(run.node)).ok_or(cut_off)?;
+            (first, rest) = (run.first, Value::Data);
+        }
         let class = match self.node(last.node) {
             Node::Summary(summary) => summary.first_kinds().next().map(|kind| kind.header.class),
             node => node.block().map(|element| element.header.class),
         };
-        let junk = Block::new(
-            Storage::Element,
-            class.unwrap_or(block.header.class),
-            Lin::of(table.stride),
-            Value::Uninitialised,
-        );
-        table.runs.push(Run { first: count, node: self.add(Node::Summary(uniform(&junk))), single: false });
+        let junk =
+            Block::new(Storage::Element, class.unwrap_or(block.header.class), Lin::of(table.stride), rest);
+        table.runs.push(Run { first, node: self.add(Node::Summary(uniform(&junk))), single: false });
         Ok(())
+    }
+
+    fn holds_pointers(&self, element: NodeId) -> bool {
+        match self.node(element) {
+            Node::Summary(summary) => !summary.first_kinds().flat_map(Kind::roles).all(Role::is_scalar),
+            node => node.block().is_none_or(|block| block.cells.iter().any(|cell| cell.value.is_address())),
+        }
     }
 
     fn duplicate(&mut self, id: NodeId) -> NodeId {
@@ -161,13 +168,7 @@ impl State {
         let Some(Node::Block(block)) = self.get(id) else { return };
         let mut empty = Vec::new();
         for table in &block.tables {
-            let count = if table.end == ENDLESS {
-                block.size.shifted(-table.start)
-            } else {
-                Lin::of(table.end - table.start)
-            };
-            let count = count.divided(table.stride).map(|(count, _)| count);
-            let ends = table.runs[1..].iter().map(|run| Some(run.first)).chain([count]);
+            let ends = table.runs[1..].iter().map(|run| Some(run.first)).chain([table.count(block.size)]);
             let is_empty = |(run, end): &(&Run, Option<Lin>)| {
                 !run.single && end.is_some_and(|end| self.facts.proves_le(end, run.first))
             };

@@ -3,8 +3,8 @@
 use super::access::Bytes;
 use super::{Machine, add_new};
 use crate::exec::Path;
-use crate::heap::{Mark, Node, NodeId, Spot, Storage, Touch};
-use crate::ir::{Layout, Name};
+use crate::heap::{Lin, Mark, Node, NodeId, Spot, Storage, Touch};
+use crate::ir::{BinaryOp, Layout, Name};
 
 /// Two accesses to the same bytes, of which at least one changes them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,6 +37,21 @@ pub(crate) enum Effect {
         field: Name,
         offset: i64,
     },
+}
+
+impl Path {
+    /// Whether an element was reached by an index like `i * n + j`, which the facts cannot tell from others.
+    fn has_intricate_index(&self, element: NodeId) -> bool {
+        let Some((array, ..)) = self.state.array_of(element) else { return false };
+        let facts = &self.state.facts;
+        let runs = self.state.block(array).tables.iter().flat_map(|table| &table.runs);
+        runs.filter(|run| run.node == element).any(|run| {
+            facts.formulas.iter().any(|&(formula, result)| {
+                matches!(formula.op, BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul)
+                    && facts.proves_eq(Lin::bare(result), run.first)
+            })
+        })
+    }
 }
 
 impl Machine<'_, '_> {
@@ -88,8 +103,9 @@ impl Machine<'_, '_> {
         {
             nodes.extend(table.runs.iter().map(|run| (run.node, 0, table.stride)));
         }
+        let vague = !bytes.whole && touch != Touch::Free || path.has_intricate_index(bytes.node);
         for &(node, start, end) in &nodes {
-            self.meet_marks(path, node, (start, end), touch, name, !bytes.whole && touch != Touch::Free);
+            self.meet_marks(path, node, (start, end), touch, name, vague);
         }
         // A mark on the whole array covers its elements too.
         if let Some((array, start, end)) = path.state.array_of(bytes.node) {

@@ -3,7 +3,7 @@
 
 use super::Pressure;
 use super::forest::{Arrow, Forest, Seat};
-use crate::heap::{Link, Node, NodeId, Pointer, Port, Spine, Storage, Value};
+use crate::heap::{Lin, Link, Node, NodeId, Pointer, Port, Spine, Storage, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Fate {
@@ -48,6 +48,10 @@ pub(super) fn first_fates(forest: &Forest, pressure: Pressure) -> Vec<Fate> {
             if under_summary && !named && !is_popular(forest, id) { Fate::Member } else { Fate::Root };
         fates[id.index()] = match forest.state.node(id) {
             Node::Summary(_) => folded,
+            // A row of a matrix keeps its runs while variables stand at its index and inside it.
+            Node::Block(_) if !under_summary && is_current(forest, id) && holds_working_row(forest, id) => {
+                Fate::Concrete
+            }
             Node::Block(block) if block.header.storage == Storage::Element => folded,
             Node::Block(block) if matches!(block.header.storage, Storage::Heap | Storage::Assumed) => {
                 let class = Some(block.header.class);
@@ -69,6 +73,10 @@ pub(super) fn first_fates(forest: &Forest, pressure: Pressure) -> Vec<Fate> {
                     && (in_runs(id)
                         || forest.arrows_from(id).any(|arrow| forest.owns(arrow) && in_runs(arrow.to.node)))
                     || !under_summary && in_runs(id) && !recurs;
+                let working = working
+                    || in_runs(id)
+                        && !under_summary
+                        && owner.is_some_and(|owner| is_current(forest, owner.from));
                 let foldable = pressure > Pressure::Low
                     || recurs && !(named && block.header.storage == Storage::Assumed);
                 // Whether a pointer into the caller's heap leads on or back shows only once its field is seen elsewhere.
@@ -90,6 +98,29 @@ pub(super) fn first_fates(forest: &Forest, pressure: Pressure) -> Vec<Fate> {
         };
     }
     fates
+}
+
+fn is_variable(forest: &Forest, index: Lin) -> bool {
+    let facts = &forest.state.facts;
+    forest
+        .state
+        .variables
+        .iter()
+        .any(|value| matches!(*value, Value::Int(term) if facts.settled(term) == facts.settled(index)))
+}
+
+/// Whether a node is an element of an array, at an index that a variable holds.
+fn is_current(forest: &Forest, id: NodeId) -> bool {
+    let Some(Arrow { from, seat: Seat::Run(_), .. }) = forest.owner[id.index()] else { return false };
+    let mut runs = forest.state.block(from).tables.iter().flat_map(|table| &table.runs);
+    runs.any(|run| run.node == id && run.single && is_variable(forest, run.first))
+}
+
+fn holds_working_row(forest: &Forest, element: NodeId) -> bool {
+    let rows = forest.arrows_from(element).filter(|arrow| forest.owns(*arrow));
+    let tables =
+        rows.filter_map(|arrow| forest.state.node(arrow.to.node).block()).flat_map(|block| &block.tables);
+    tables.flat_map(|table| &table.runs[1..]).any(|run| is_variable(forest, run.first))
 }
 
 /// Whether many nodes point at this one through one field, as at a shared header.

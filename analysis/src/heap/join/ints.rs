@@ -8,9 +8,10 @@ use crate::heap::{Facts, INFINITE, Lin, Range};
 /// Relations between more unknowns than this are not looked for.
 const MOST_RELATED: usize = 24;
 
-#[derive(Default)]
-pub(super) struct Terms {
+pub(super) struct Terms<'a> {
     unknowns: Vec<Unknown>,
+    /// Pairs that get an unknown of their own, although they are multiples of something smaller.
+    units: &'a [[Lin; 2]],
 }
 
 struct Unknown {
@@ -41,12 +42,30 @@ fn factored(left: Lin, right: Lin) -> ([Lin; 2], i32, i64) {
     reduced().unwrap_or(([left, right], 1, 0))
 }
 
-impl Terms {
+/// The pair as `scale * unit + add`, if it is that.
+fn multiple_of(unit: [Lin; 2], left: Lin, right: Lin) -> Option<([Lin; 2], i32, i64)> {
+    let (_, own, _) = factored(left, right);
+    let (_, step, _) = factored(unit[0], unit[1]);
+    let scale = (own % step == 0).then(|| own / step)?;
+    let add = left.minus(unit[0].times(scale.into())?)?.constant()?;
+    (unit[1].times(scale.into())?.plus(Lin::of(add))? == right).then_some((unit, scale, add))
+}
+
+impl<'a> Terms<'a> {
+    pub fn new(units: &'a [[Lin; 2]]) -> Self {
+        Self { unknowns: Vec::new(), units }
+    }
+
+    fn factored(&self, left: Lin, right: Lin) -> ([Lin; 2], i32, i64) {
+        let by_unit = self.units.iter().find_map(|&unit| multiple_of(unit, left, right));
+        by_unit.unwrap_or_else(|| factored(left, right))
+    }
+
     pub fn pair(&mut self, left: Lin, right: Lin) -> Lin {
         if left == right && left.unknown == 0 {
             return left;
         }
-        let (sides, scale, add) = factored(left, right);
+        let (sides, scale, add) = self.factored(left, right);
         let at = self.unknowns.iter().position(|known| known.sides == sides).unwrap_or(self.unknowns.len());
         let term = Lin { unknown: at as u32 + 1, scale, add };
         if at == self.unknowns.len() {
@@ -57,8 +76,10 @@ impl Terms {
 
     /// Whether the pair is a constant, or moves with something already joined.
     pub fn knows(&self, left: Lin, right: Lin) -> bool {
-        left == right && left.unknown == 0
-            || self.unknowns.iter().any(|known| known.sides == factored(left, right).0)
+        left == right && left.unknown == 0 || {
+            let (sides, ..) = self.factored(left, right);
+            self.unknowns.iter().any(|known| known.sides == sides)
+        }
     }
 
     pub fn facts(

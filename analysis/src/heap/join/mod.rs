@@ -47,7 +47,11 @@ struct Join<'a> {
     arrays: Vec<(NodeId, NodeId, NodeId)>,
     /// Bindings that only one side has; they are translated once every node has its match.
     borrowed: Vec<(NodeId, usize, Link, Value)>,
-    terms: Terms,
+    terms: Terms<'a>,
+    /// The lengths of arrays that differ by more than one element a step.
+    leaping: Vec<[Lin; 2]>,
+    /// The constant lengths of arrays, at which an index is likely to stop.
+    lengths: Vec<i128>,
     differences: Differences,
 }
 
@@ -61,6 +65,15 @@ impl State {
         {
             return None;
         }
+        // A length that doubles must not be written as twice something: no index could be compared with it.
+        let first = self.join_in(other, how, &[])?;
+        match first.leaping.clone()[..] {
+            [] => Some(first.conclude()),
+            ref units => self.join_in(other, how, units).map(Join::conclude),
+        }
+    }
+
+    fn join_in<'a>(&'a self, other: &'a Self, how: Joining<'a>, units: &'a [[Lin; 2]]) -> Option<Join<'a>> {
         let mut join = Join {
             sides: [self, other],
             how,
@@ -69,7 +82,9 @@ impl State {
             pending: Vec::new(),
             arrays: Vec::new(),
             borrowed: Vec::new(),
-            terms: Terms::default(),
+            terms: Terms::new(units),
+            leaping: Vec::new(),
+            lengths: Vec::new(),
             differences: Differences::default(),
         };
         join.differences.grew = [self.regions != join.out.regions, other.regions != join.out.regions];
@@ -86,8 +101,7 @@ impl State {
             .map(|(a, b)| join.value(*a, *b))
             .collect::<Option<_>>()?;
         join.finish()?;
-        join.out.facts = join.terms.facts([&self.facts, &other.facts], how.thresholds, &mut join.differences);
-        Some((join.out, join.differences))
+        Some(join)
     }
 
     /// A number that is equal for any two states that have a join, and differs for most others.
@@ -127,6 +141,14 @@ impl State {
 }
 
 impl Join<'_> {
+    fn conclude(mut self) -> (State, Differences) {
+        self.lengths.extend(self.how.thresholds.unwrap_or_default());
+        let thresholds = self.how.thresholds.map(|_| &self.lengths[..]);
+        self.out.facts =
+            self.terms.facts(self.sides.map(|side| &side.facts), thresholds, &mut self.differences);
+        (self.out, self.differences)
+    }
+
     fn finish(&mut self) -> Option<()> {
         loop {
             if let Some((left, right, id)) = self.pending.pop() {

@@ -5,10 +5,20 @@ use crate::heap::{Node, NodeId, Run, Summary, Table};
 
 impl Join<'_> {
     pub(super) fn tables(&mut self, left: NodeId, right: NodeId, id: NodeId) -> Option<()> {
+        let sizes = [self.sides[0].block(left).size, self.sides[1].block(right).size];
         let (left, right) = (&self.sides[0].block(left).tables, &self.sides[1].block(right).tables);
         let outline = |table: &Table| (table.start, table.end, table.stride);
         left.iter().map(outline).eq(right.iter().map(outline)).then_some(())?;
         for (left, right) in left.iter().zip(right) {
+            match [left.count(sizes[0]), right.count(sizes[1])] {
+                [Some(left), Some(right)] if left == right && left.unknown == 0 => {
+                    self.lengths.push(left.add.into())
+                }
+                [Some(left), Some(right)] if self.terms.pair(left, right).scale.abs() > 1 => {
+                    self.leaping.push([left, right])
+                }
+                _ => {}
+            }
             let (mut rest, mut runs) = ([&left.runs[..], &right.runs[..]], Vec::new());
             while !rest[0].is_empty() {
                 let lengths = self.next_border(rest);

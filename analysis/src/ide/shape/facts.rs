@@ -234,7 +234,7 @@ fn links_out_of(
             let (to, second) = (
                 graph.vertices[vertex].node,
                 matches!(tie, Tie::Common | Tie::Shortcut | Tie::Weak(_))
-                    || cyclic && tie == Tie::Up && is_long,
+                    || tie == Tie::Up && is_long && (cyclic || !graph.is_inverse(&field.name)),
             );
             // An exit is one pointer, whichever field holds it.
             let is_exit = state
