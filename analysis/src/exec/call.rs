@@ -13,7 +13,7 @@ use crate::heap::{
     Abstraction, Frame, Header, Mark, Node, NodeId, Precision, Pressure, State, Storage, Value,
 };
 use crate::ir::{Function, LocalId, Operand, Scalar};
-use crate::prepass;
+use crate::prepass::{self, Footprint};
 
 struct Call<'a> {
     callee: &'a Function,
@@ -119,8 +119,9 @@ impl<'db> Run<'_, 'db> {
         self.machine().sweep(path);
         path.state.held.truncate(own);
 
+        let Footprint { globals, crowded, .. } = &reach.footprint;
         let globals =
-            path.state.globals.iter().filter(|(symbol, _)| reach.footprint.globals.contains(symbol));
+            path.state.globals.iter().filter(|(symbol, _)| *crowded || globals.binary_search(symbol).is_ok());
         let given = args.iter().chain(globals.map(|(_, address)| address)).copied().collect();
         Ok(Call { callee, reach, args, given, recursive, read_only })
     }

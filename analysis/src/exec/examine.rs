@@ -12,6 +12,10 @@ use crate::heap::Precision;
 use crate::ir::{BlockId, Point, Symbol};
 use crate::prepass;
 
+/// A function alone gets only its first run if calls nest deeper below it. Otherwise each function
+/// of a chain would search the rest of it.
+const MOST_HEIGHT: usize = 300;
+
 /// Where a run starts: a program's `main`, or any function without a caller.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Root {
@@ -64,6 +68,10 @@ impl Root {
         }
     }
 
+    fn is_too_high(self, db: &dyn Db) -> bool {
+        self.library && prepass::footprint(db, self.function).height > MOST_HEIGHT
+    }
+
     fn with_machine<T>(
         self,
         db: &dyn Db,
@@ -106,7 +114,7 @@ impl Root {
             outcome.exits.iter().for_each(|exit| machine.check_left_cycles(&Path::from(exit.clone())))
         });
         let standing = Standing::of(&notes);
-        if outcome.verdict.suspect {
+        if outcome.verdict.suspect && !self.is_too_high(db) {
             let contexts = summary::contexts(db, &entry, |analysis| analysis.outcome.verdict.suspect);
             notes.suspicions.extend(contexts.iter().flat_map(|(_, analysis)| &analysis.suspicions));
             prepass::sort(&mut notes.suspicions);
@@ -123,7 +131,7 @@ impl Root {
     /// With `snapshots`, each step of a witness keeps its heap.
     pub fn examine(self, db: &dyn Db, snapshots: bool) -> Option<Examination> {
         let mut best = self.run(db, self.first_mode())?;
-        if !best.standing.suspect && !best.standing.partial {
+        if !best.standing.suspect && !best.standing.partial || self.is_too_high(db) {
             return Some(best);
         }
         let mut search =

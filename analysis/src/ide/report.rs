@@ -3,6 +3,8 @@
 use std::panic::AssertUnwindSafe;
 use std::path::Path;
 
+use rustc_hash::FxHashSet;
+
 use super::api::{Code, FileReport, Finding, FunctionReport, Note, Verdict};
 use super::evidence::{Evidence, mains_of};
 use super::words::place_of;
@@ -56,7 +58,8 @@ pub(super) fn contained<T>(analyse: impl FnOnce() -> T) -> Result<T, String> {
 }
 
 pub(super) fn examine_file(db: &dyn Db, path: &Path) -> (Vec<FunctionReport>, Vec<Sourced>) {
-    let mut file = File { db, path, roots: Vec::new(), found: Vec::new(), faulty: Vec::new() };
+    let mut file =
+        File { db, path, roots: FxHashSet::default(), found: Vec::new(), faulty: FxHashSet::default() };
     let definitions = ir::definitions(db, path);
     let standings: Vec<_> =
         definitions.iter().map(|definition| contained(|| file.standing(definition))).collect();
@@ -82,10 +85,10 @@ pub(super) fn examine_file(db: &dyn Db, path: &Path) -> (Vec<FunctionReport>, Ve
 struct File<'a> {
     db: &'a dyn Db,
     path: &'a Path,
-    roots: Vec<Root>,
+    roots: FxHashSet<Root>,
     found: Vec<Sourced>,
     /// Functions with a path to a fault that is not their caller's doing.
-    faulty: Vec<Symbol>,
+    faulty: FxHashSet<Symbol>,
 }
 
 impl File<'_> {
@@ -135,7 +138,13 @@ impl File<'_> {
         });
         let alone = Standing { assumed: alone.standing.assumed || takes_pointers, ..alone.standing };
         let by_callers = || private.then(|| self.standing_under_callers(function)).flatten();
+        // Alone, a function may drop what it was given, as its caller could still hold it. What the
+        // type's own functions build says whether anything does.
+        let leaking = joined(&evidence.clients)
+            .and_then(|standing| standing.leak)
+            .map(|leak| Standing { trouble: Some(Trouble::Suspicion(leak)), ..alone });
         doubted
+            .or(leaking)
             .or(Some(alone).filter(|alone| alone.trouble.is_none()))
             .or_else(fallback)
             .or_else(by_callers)
@@ -167,10 +176,9 @@ impl File<'_> {
 
     /// Takes the findings of a run that lie in this file. Unless `trusted`, only those that no argument can prevent.
     fn gather(&mut self, root: Root, trusted: bool) {
-        if self.roots.contains(&root) {
+        if !self.roots.insert(root) {
             return;
         }
-        self.roots.push(root);
         let Some(Examination { witnesses, suspicions, .. }) = exec::examine(self.db, root) else { return };
         for (at, witness) in
             witnesses.iter().enumerate().filter(|(_, witness)| trusted || !witness.needs_arguments)

@@ -1,9 +1,9 @@
 //! The program's own words for things, and where they stand.
 
-use crate::db::Db;
+use crate::db::{Contents, Db};
 use crate::heap::{Class, Spot};
 use crate::ir::{self, InstrPlace};
-use crate::source::{self, Span};
+use crate::source::Span;
 
 const LONGEST_QUOTE: usize = 48;
 
@@ -14,7 +14,7 @@ pub(super) fn place_of(db: &dyn Db, spot: Spot) -> Option<InstrPlace> {
 
 /// The text of a span on one line; `None` if it is too long to read in a sentence.
 pub(super) fn quote(db: &dyn Db, span: &Span) -> Option<String> {
-    let text = source::text(db, &span.path).ok()?;
+    let Contents::Text(text) = db.contents(&span.path) else { return None };
     let words: Vec<&str> = text.get(span.start as usize..span.end as usize)?.split_whitespace().collect();
     Some(words.join(" "))
         .filter(|line| (1..=LONGEST_QUOTE).contains(&line.chars().count()) && !line.contains('`'))

@@ -1,5 +1,7 @@
 //! What each function may touch through its callees.
 
+use rustc_hash::FxHashSet;
+
 use super::calls::{component, members};
 use super::globals::initial_targets;
 use super::points_to::targets;
@@ -8,9 +10,17 @@ use super::{Key, sort};
 use crate::db::Db;
 use crate::ir::Symbol;
 
+/// Each call passes its globals on, so a chain of calls costs the square of their number.
+const MOST_GLOBALS: usize = 1000;
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Footprint {
     pub globals: Vec<Symbol>,
+    /// The callees use too many globals, and `globals` has only the function's own. A run that meets
+    /// one of the others gives up.
+    pub crowded: bool,
+    /// The longest chain of calls below it; a recursion counts as one.
+    pub height: usize,
     /// The functions without a body among its callees.
     pub outside: Vec<Symbol>,
     pub writes: bool,
@@ -37,9 +47,18 @@ fn of_component<'db>(db: &'db dyn Db, leader: Key<'db>) -> Footprint {
                 let inner = footprint(db, callee);
                 all.add(&inner.globals, inner.writes, &inner.followed);
                 all.outside.extend(&inner.outside);
+                all.crowded |= inner.crowded;
+                all.height = all.height.max(inner.height + 1);
             }
         }
         all.tidy();
+        all.crowded |= all.globals.len() > MOST_GLOBALS;
+        if all.crowded {
+            all.globals.clear();
+        }
+    }
+    if let ([member], true) = (members, all.crowded) {
+        all.globals.extend(uses(db, *member).iter().flat_map(|own| &own.globals));
     }
     all.close(db);
     all
@@ -61,11 +80,9 @@ impl Footprint {
 
     /// Adds the globals that the others start out pointing at.
     fn close(&mut self, db: &dyn Db) {
-        let mut next = 0;
+        let (mut known, mut next) = (FxHashSet::from_iter(self.globals.iter().copied()), 0);
         while let Some(&global) = self.globals.get(next) {
-            let targets = initial_targets(db, global);
-            let new: Vec<Symbol> = targets.filter(|target| !self.globals.contains(target)).collect();
-            self.globals.extend(new);
+            self.globals.extend(initial_targets(db, global).filter(|target| known.insert(*target)));
             next += 1;
         }
         sort(&mut self.globals);

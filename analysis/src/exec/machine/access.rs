@@ -225,11 +225,13 @@ impl Machine<'_, '_> {
         let (range, step) = (path.state.facts.range(pointer.offset), i128::from(pointer.offset.scale).abs());
         let first = if range.least < 0 { range.least.rem_euclid(step).min(range.most) } else { range.least };
         let count = (range.most - first) / step + 1;
-        let all = first == range.least && count <= INDEX_CASES as i128;
+        let colliding = self.exact.as_ref().is_some_and(|exact| exact.colliding);
+        let all = first == range.least && count <= INDEX_CASES as i128 && !colliding;
         // Of many: the first, so that keys collide, and one that differs each time, so that they spread.
         let spread = i128::from(pointer.offset.unknown) * 37 % count.clamp(1, 1 << 10);
         let mut cases: Vec<i128> = if all { (0..count).collect() } else { vec![0, spread] };
         crate::prepass::sort(&mut cases);
+        cases.truncate(if colliding { 1 } else { INDEX_CASES });
         let mut located = Located::new();
         for value in cases.into_iter().filter_map(|at| i64::try_from(first + at * step).ok()) {
             let mut path = path.clone();

@@ -73,6 +73,8 @@ pub(crate) struct Exact {
     pub faulted: Vec<Faulted>,
     /// Some paths were left out, so that running out of them proves nothing.
     pub pruned: bool,
+    /// A variable index takes only its first value.
+    pub colliding: bool,
     /// Keep the heap of each event, for pictures.
     pub snapshots: bool,
 }
@@ -147,10 +149,9 @@ impl Machine<'_, '_> {
             Operand::Int(value) => Value::Int(self.number(path, value)),
             Operand::Function(symbol) => Value::Function(symbol),
             Operand::Text(text) => path.state.add_block(literal(text)),
-            Operand::Global(symbol) => path
-                .state
-                .global(symbol)
-                .ok_or(Halt::GiveUp(Obstacle::Imprecise("a global is used through an unforeseen call")))?,
+            Operand::Global(symbol) => path.state.global(symbol).ok_or(Halt::GiveUp(Obstacle::Imprecise(
+                "a global is used through an unforeseen call, or among more than the limit of 1,000",
+            )))?,
         })
     }
 

@@ -47,8 +47,9 @@ impl Path {
         let runs = self.state.block(array).tables.iter().flat_map(|table| &table.runs);
         runs.filter(|run| run.node == element).any(|run| {
             facts.formulas.iter().any(|&(formula, result)| {
+                let result = Lin::bare(result);
                 matches!(formula.op, BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul)
-                    && facts.proves_eq(Lin::bare(result), run.first)
+                    && facts.excess(result, run.first) == -facts.excess(run.first, result)
             })
         })
     }

@@ -33,6 +33,17 @@ struct Growth<'a, 'db> {
 impl Search<'_> {
     /// Goes on for up to `steps` more, while that leads to new code or may yet lead to calls never made.
     pub fn grow(&mut self, steps: u64) {
+        let known = self.attempts.clone();
+        self.grow_from_start(steps);
+        // A key may have been given buckets that no number has, one before a resize and one after.
+        if self.attempts != known && self.witnesses.is_empty() {
+            self.attempts.clear();
+            self.runner.exact.colliding = true;
+            self.grow_from_start(steps);
+        }
+    }
+
+    fn grow_from_start(&mut self, steps: u64) {
         let Some(base) = self.start.clone() else { return };
         let (favoured, turns, end) = (Ways::default(), FxHashMap::default(), self.runner.steps + steps);
         Growth { search: self, base, growths: 0, favoured, turns, allowance: steps / PATIENCE }.run(end);

@@ -49,6 +49,9 @@ fn macros() {
     check("#define D(x) x x", &nested("D(", "x++;", ")", 40), expected);
     check("#define P(x) x##x\n#define D(x) P(x)", &nested("D(", "x", ")", 40), expected);
     check("#define S(x) #x\n#define D(x) S(x)", &nested("D(", "x", ")", 40), expected);
+    check("#define D(x) x x\n#define A D", &nested("A(", "x++;", ")", 40), expected);
+    let by_argument = "#define D(x) x x\n#define T(m, x) m(m(x))\n#define U(m, x) T(m, T(m, x))";
+    check(by_argument, &nested("U(D, ", "x++;", ")", 10), expected);
     check("#define I(x) x", &nested("I(", "x", ")", MANY), expected);
 }
 

@@ -3,6 +3,7 @@
 //! The size of an expansion is estimated as a linear function of the sizes of its arguments. A use
 //! that would be too large is overwritten with `TOO_LARGE`, which costs the item that holds it.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -21,6 +22,9 @@ const MAX_TOTAL_BYTES: f32 = (4 << 20) as f32;
 const MODEST_GROWTH: f32 = 16.0;
 /// The preprocessor copies a macro's arguments once for each call around them.
 const MAX_DEPTH: usize = 300;
+const MAX_RENAMINGS: usize = 16;
+/// With more sizes known, a macro is no longer sized anew for the macros that it is passed.
+const MAX_SIZES: usize = 100_000;
 
 /// Bytes, then how often each parameter of the enclosing macro is copied.
 type Size = SmallVec<[f32; 6]>;
@@ -114,31 +118,55 @@ impl Guard {
             size[index + 1] = 1.0;
             return size;
         }
-        let Some(called) = self.size_of_macro(word) else {
-            size[0] = word.len() as f32 + 1.0;
+        let open = text.len() - text[*at..].trim_ascii_start().len();
+        let Some(callee) = text[open..].starts_with('(').then(|| self.function_like(word)).flatten() else {
+            let plain = self.size_of_macro(word, &[]).filter(|size| size.len() == 1);
+            size[0] = plain.map_or(word.len() as f32 + 1.0, |size| size[0]);
             return size;
         };
-        let open = text.len() - text[*at..].trim_ascii_start().len();
-        let is_called = text[open..].starts_with('(');
-        size[0] = if called.len() == 1 || is_called { called[0] } else { word.len() as f32 };
-        if called.len() > 1 && is_called {
-            let (end, commas) = group_end(text, open);
-            *at = end;
-            if depth >= MAX_DEPTH {
-                return smallvec![f32::INFINITY; size.len()];
-            }
-            let starts = [open].into_iter().chain(commas.iter().copied());
-            for (index, (from, to)) in starts.zip(commas.iter().copied().chain([end])).enumerate() {
-                // An argument that is dropped may still have been expanded on the way.
-                let copies = called[(index + 1).min(called.len() - 1)].max(1.0);
-                let argument = self.size_of_text(&text[from + 1..to], parameters, depth + 1);
-                size.iter_mut()
-                    .zip(argument)
-                    .filter(|(_, part)| *part > 0.0)
-                    .for_each(|(sum, part)| *sum += copies * part);
-            }
+        let (end, commas) = group_end(text, open);
+        *at = end;
+        if depth >= MAX_DEPTH {
+            return smallvec![f32::INFINITY; size.len()];
+        }
+        let starts = [open].into_iter().chain(commas.iter().copied());
+        let arguments: SmallVec<[&str; 4]> =
+            starts.zip(commas.iter().copied().chain([end])).map(|(from, to)| &text[from + 1..to]).collect();
+        let passed: SmallVec<[_; 4]> =
+            (arguments.iter().map(|argument| argument.trim_end_matches(')').trim()))
+                .map(|word| (!parameters.contains(&word)).then(|| self.function_like(word)).flatten())
+                .collect();
+        let called = self.size_of_macro(&callee, &passed).expect("it is defined");
+        size[0] = called[0];
+        for (index, argument) in arguments.into_iter().enumerate() {
+            // An argument that is dropped may still have been expanded on the way.
+            let copies = called.get(index + 1).or(called[1..].last()).map_or(1.0, |copies| copies.max(1.0));
+            let argument = self.size_of_text(argument, parameters, depth + 1);
+            size.iter_mut()
+                .zip(argument)
+                .filter(|(_, part)| *part > 0.0)
+                .for_each(|(sum, part)| *sum += copies * part);
         }
         size
+    }
+
+    /// The macro with parameters that a word names, directly or through macros that only rename it.
+    fn function_like(&mut self, word: &str) -> Option<Arc<str>> {
+        let mut word: Arc<str> = Some(word).filter(|word| word.bytes().all(is_word))?.into();
+        for _ in 0..MAX_RENAMINGS {
+            self.consult(&word);
+            match self.definitions.get(&word)? {
+                definition if definition.starts_with('(') => return Some(word),
+                definition => word = definition.trim().into(),
+            }
+        }
+        None
+    }
+
+    fn consult(&mut self, name: &str) {
+        if !self.consulted.contains(name) {
+            self.consulted.insert(name.into());
+        }
     }
 
     fn size_of_text(&mut self, text: &str, parameters: &[&str], mut depth: usize) -> Size {
@@ -165,24 +193,39 @@ impl Guard {
         size
     }
 
-    fn size_of_macro(&mut self, name: &str) -> Option<Size> {
-        if let Some(known) = self.sizes.get(name) {
+    /// `passed` has the macros that are given as arguments, which the body may call.
+    fn size_of_macro(&mut self, name: &str, passed: &[Option<Arc<str>>]) -> Option<Size> {
+        let passed = if self.sizes.len() < MAX_SIZES { passed } else { &[] };
+        let mut key = Cow::from(name);
+        for (index, argument) in passed.iter().enumerate() {
+            argument.iter().for_each(|argument| *key.to_mut() += &format!(" {index}={argument}"));
+        }
+        if let Some(known) = self.sizes.get(&*key) {
             return Some(known.clone());
         }
-        if !self.consulted.contains(name) {
-            self.consulted.insert(name.into());
-        }
+        self.consult(name);
         let definition = Arc::clone(self.definitions.get(name)?);
         let (parameters, body) = match definition.strip_prefix('(').and_then(|rest| rest.split_once(')')) {
             Some((list, body)) => (list.split(',').map(parameter_name).collect(), body),
             None => (Vec::new(), &*definition),
         };
         // A macro is not expanded inside itself.
-        self.sizes.insert(name.into(), smallvec![name.len() as f32]);
-        let size = self.size_of_text(body, &parameters, 0);
-        self.sizes.insert(name.into(), size.clone());
+        self.sizes.insert((*key).into(), smallvec![name.len() as f32]);
+        let size = self.size_of_text(&substituted(body, &parameters, passed), &parameters, 0);
+        self.sizes.insert(key.into(), size.clone());
         Some(size)
     }
+}
+
+fn substituted(body: &str, parameters: &[&str], passed: &[Option<Arc<str>>]) -> String {
+    let (mut result, mut at) = (String::new(), 0);
+    while at < body.len() {
+        let start = at;
+        at = lexeme_end(body, start);
+        let index = parameters.iter().position(|parameter| *parameter == &body[start..at]);
+        result += index.and_then(|index| passed.get(index)?.as_deref()).unwrap_or(&body[start..at]);
+    }
+    result
 }
 
 pub(super) fn blank(bytes: &mut [u8]) {
