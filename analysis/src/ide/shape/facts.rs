@@ -241,7 +241,7 @@ fn links_out_of(
                 .node(from)
                 .summary()
                 .is_some_and(|summary| summary.binding(Link::Exit).and_then(Value::node) == Some(to));
-            if second || tie != Tie::Child && (to != from || tie == Tie::Direct) {
+            if second || tie != Tie::Child && (to != from || tie == Tie::Direct || tie == Tie::Up && cyclic) {
                 links.push(Crossing { from, field: if is_exit { 0 } else { index }, to, second });
             }
         }
