@@ -120,6 +120,9 @@ pub(crate) struct Database {
     claimed: Arc<AtomicUsize>,
     #[cfg(test)]
     executed: Arc<Mutex<Vec<salsa::DatabaseKeyIndex>>>,
+    /// The query that panics, counted as in `take_executed`.
+    #[cfg(test)]
+    pub doomed: Arc<AtomicUsize>,
 }
 
 #[salsa::db]
@@ -151,13 +154,15 @@ impl Database {
     /// `read` loads a file from the disk.
     pub fn new(read: fn(&Path) -> Contents) -> Self {
         #[cfg(test)]
-        let executed = Arc::new(Mutex::new(Vec::new()));
+        let (executed, doomed) = (Arc::new(Mutex::new(Vec::new())), Arc::new(AtomicUsize::new(usize::MAX)));
         #[cfg(test)]
         let storage = salsa::Storage::new(Some(Box::new({
-            let executed = Arc::clone(&executed);
+            let (executed, doomed) = (Arc::clone(&executed), Arc::clone(&doomed));
             move |event| {
                 if let salsa::EventKind::WillExecute { database_key } = event.kind {
                     executed.lock().unwrap().push(database_key);
+                    let earlier = executed.lock().unwrap().len() - 1;
+                    assert!(earlier != doomed.load(Ordering::Relaxed), "on purpose");
                 }
             }
         })));
@@ -170,6 +175,8 @@ impl Database {
             claimed: Arc::default(),
             #[cfg(test)]
             executed,
+            #[cfg(test)]
+            doomed,
         };
         db.project
             .get_or_init(|| Project::builder(Vec::new(), Options::default()).durability(ON_DISK).new(&db));

@@ -11,6 +11,7 @@ mod heap;
 mod ide;
 mod ir;
 mod prepass;
+mod sets;
 mod source;
 mod syntax;
 

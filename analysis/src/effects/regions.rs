@@ -7,7 +7,7 @@ use crate::db::Db;
 use crate::exec::{self, Effect, Entry, Mode};
 use crate::heap::{ENDLESS, Mark, Spot, Touch};
 use crate::ir::{BlockId, Function, Name, Point};
-use crate::prepass;
+use crate::sets::sort;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Access {
@@ -48,6 +48,6 @@ pub(crate) fn accesses(db: &dyn Db, function: &Function, entries: &[Arc<Entry>])
             _ => None,
         }));
     }
-    prepass::sort(&mut accesses);
+    sort(&mut accesses);
     Some(accesses)
 }

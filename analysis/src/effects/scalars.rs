@@ -7,6 +7,7 @@ use crate::ir::{
     BinaryOp, BlockId, Function, Instr, LocalId, Loop, Operand, Point, Rvalue, Scalar, Terminator,
 };
 use crate::prepass::{self, Flow};
+use crate::sets::sort;
 
 pub(super) fn check(db: &dyn Db, function: &Function, site: SiteId) -> Result<Plan, Judgement> {
     let flow = prepass::flow(db, function.symbol).expect("it was lowered");
@@ -94,7 +95,7 @@ fn check_loop(function: &Function, flow: &Flow, looped: &Loop) -> Result<Plan, J
         [part(looped.head, looped.body), part(looped.step, looped.exit)].map(Part::definitions).concat();
     plan.navigators
         .extend(moved.iter().map(|(local, _)| *local).filter(|&local| function.local(local).name.is_some()));
-    prepass::sort(&mut plan.navigators);
+    sort(&mut plan.navigators);
     plan.navigator_escapes = plan.navigators.iter().any(|&local| live_at(looped.exit, local));
     let mut changed = body.definitions();
     changed.sort_unstable();

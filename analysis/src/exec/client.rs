@@ -13,6 +13,7 @@ use crate::ir::{
     Rvalue, Scalar, Symbol, SymbolData, Terminator,
 };
 use crate::prepass::{self, Flow, Key};
+use crate::sets::{add_new, sort};
 
 /// No C identifier has a space.
 const PREFIX: &str = "a client of ";
@@ -108,13 +109,9 @@ pub(crate) fn clients_of(db: &dyn Db, function: Symbol) -> Vec<Root> {
         let calling = interfaces(db)
             .iter()
             .filter(|interface| interface.users.contains(&function) || interface.makers.contains(&function));
-        calling.for_each(|interface| {
-            super::machine::add_new(&mut roots, Root { function: interface.client, library: true })
-        });
+        calling.for_each(|interface| add_new(&mut roots, Root { function: interface.client, library: true }));
         if ir::function(db, function).and_then(Result::ok).is_some_and(|function| !function.exported) {
-            prepass::callers(db, function)
-                .iter()
-                .for_each(|&caller| super::machine::add_new(&mut above, caller));
+            prepass::callers(db, function).iter().for_each(|&caller| add_new(&mut above, caller));
         }
     }
     roots
@@ -128,7 +125,7 @@ pub(super) fn client(db: &dyn Db, symbol: Symbol) -> Option<&Client> {
         let members = interface.makers.iter().chain(&interface.users);
         let mut globals =
             members.flat_map(|&member| &prepass::footprint(db, member).globals).copied().collect();
-        prepass::sort(&mut globals);
+        sort(&mut globals);
         Some(Client { flow: Flow::of(&function), function, globals })
     }
     client(db, Key::new(db, symbol))

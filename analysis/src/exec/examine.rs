@@ -11,6 +11,7 @@ use crate::db::Db;
 use crate::heap::Precision;
 use crate::ir::{BlockId, Point, Symbol};
 use crate::prepass;
+use crate::sets::sort;
 
 /// A function alone gets only its first run if calls nest deeper below it. Otherwise each function
 /// of a chain would search the rest of it.
@@ -117,7 +118,7 @@ impl Root {
         if outcome.verdict.suspect && !self.is_too_high(db) {
             let contexts = summary::contexts(db, &entry, |analysis| analysis.outcome.verdict.suspect);
             notes.suspicions.extend(contexts.iter().flat_map(|(_, analysis)| &analysis.suspicions));
-            prepass::sort(&mut notes.suspicions);
+            sort(&mut notes.suspicions);
         }
         Some(Examination {
             standing,

@@ -4,13 +4,14 @@
 use std::sync::Arc;
 
 use super::fixpoint::{Region, Run};
-use super::machine::{Mode, Notes, add_new};
+use super::machine::{Mode, Notes};
 use super::summary::{self, Analysis, Entry, Outcome, Standing};
 use super::{Budget, Gap, Halt, Obstacle, Path, code};
 use crate::db::Db;
 use crate::heap::{Abstraction, Class, Joining, Merging, Precision, Spot, State, StateSet, Value, Walked};
 use crate::ir::{BlockId, Point, Symbol};
 use crate::prepass;
+use crate::sets::{add_new, sort};
 
 const MOST_ROWS: usize = 200;
 
@@ -303,7 +304,7 @@ pub(crate) fn replay<'db>(
         solver.solve(entry);
         solver.watch.map(|watch| watch.seen).unwrap_or_default()
     }
-    prepass::sort(&mut points);
+    sort(&mut points);
     replay(db, Replay::new(db, Arc::clone(entry), function, points))
 }
 

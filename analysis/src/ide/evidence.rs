@@ -7,6 +7,7 @@ use crate::db::Db;
 use crate::exec::{self, Entry, Examination, Root, Standing};
 use crate::ir::{self, Symbol};
 use crate::prepass::{self, Key};
+use crate::sets::sort;
 
 /// How a function fares under one entry point.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -49,7 +50,7 @@ pub(super) fn visits(db: &dyn Db, root: Root, function: Symbol) -> Option<&Visit
         let complete = !examination.standing.partial;
         for (entry, analysis) in exec::contexts(db, &examination.entry, |_| true) {
             let mut called: Vec<Symbol> = analysis.callees.iter().map(|callee| callee.function).collect();
-            prepass::sort(&mut called);
+            sort(&mut called);
             for function in called {
                 visits
                     .entry(function)

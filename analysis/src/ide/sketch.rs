@@ -6,6 +6,7 @@ use super::api::{Content, HeapPicture, Node as Box, NodeKind, Picture, Slot};
 use super::scene::Scene;
 use super::words::type_word;
 use crate::heap::{Block, Class, Kind, Link, Node, NodeId, Port, Role, Spine, Storage, Summary, Value};
+use crate::sets::sort;
 
 const MOST_HEAPS: usize = 4;
 
@@ -163,7 +164,7 @@ impl Sketch<'_> {
                     .map(|cell| cell.start),
             )
             .collect();
-        crate::prepass::sort(&mut offsets);
+        sort(&mut offsets);
         let held = |offset: i64| {
             block.overlapping(offset, offset + 1).first().map_or(Value::Uninitialised, |cell| cell.value)
         };
@@ -219,7 +220,7 @@ impl Sketch<'_> {
             .flat_map(|kind| &kind.slots)
             .filter(|slot| !slot.roles.iter().all(|role| role.is_scalar()));
         let mut offsets: Vec<i64> = class.pointer_fields().chain(linking.map(|slot| slot.start)).collect();
-        crate::prepass::sort(&mut offsets);
+        sort(&mut offsets);
         above.push((class, at));
         let (mut fields, mut backbone, mut owning) = (Vec::new(), Vec::new(), Vec::new());
         for offset in offsets {

@@ -3,11 +3,12 @@
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Key;
 use super::points_to::indirect_targets;
 use super::uses::uses_in;
-use super::{Key, sort};
 use crate::db::{Db, UnitInput};
 use crate::ir::{self, Symbol};
+use crate::sets::sort;
 
 #[derive(Debug, Default, PartialEq, Eq)]
 struct CallGraph {

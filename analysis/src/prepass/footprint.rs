@@ -2,13 +2,14 @@
 
 use rustc_hash::FxHashSet;
 
+use super::Key;
 use super::calls::{component, members};
 use super::globals::initial_targets;
 use super::points_to::targets;
 use super::uses::uses;
-use super::{Key, sort};
 use crate::db::Db;
 use crate::ir::Symbol;
+use crate::sets::sort;
 
 /// Each call passes its globals on, so a chain of calls costs the square of their number.
 const MOST_GLOBALS: usize = 1000;

@@ -2,10 +2,11 @@
 
 use rustc_hash::FxHashSet;
 
+use super::Key;
 use super::uses::uses_in;
-use super::{Key, sort};
 use crate::db::{Db, UnitInput};
 use crate::ir::{self, Operand, Symbol};
+use crate::sets::sort;
 
 /// The variables that a unit defines or mentions, static locals among them.
 #[salsa::tracked(returns(deref))]

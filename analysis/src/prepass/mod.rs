@@ -35,11 +35,6 @@ pub(crate) struct Key<'db> {
     pub symbol: Symbol,
 }
 
-pub(crate) fn sort<T: Ord>(items: &mut Vec<T>) {
-    items.sort_unstable();
-    items.dedup();
-}
-
 /// `None` unless the function has a body that could be lowered.
 pub(crate) fn flow(db: &dyn Db, function: Symbol) -> Option<&Flow> {
     #[salsa::tracked(returns(as_ref))]

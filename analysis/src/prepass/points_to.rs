@@ -8,6 +8,7 @@ use super::globals::globals_in;
 use super::uses::{IndirectCall, Location, field, uses_in};
 use crate::db::{Db, UnitInput};
 use crate::ir::{self, Operand, Symbol};
+use crate::sets::sort;
 
 #[derive(Default)]
 struct Classes {
@@ -71,7 +72,7 @@ pub(super) fn indirect_targets(db: &dyn Db) -> FxHashMap<Symbol, Targets> {
         for &(location, function) in units.iter().flat_map(|unit| &unit.addresses) {
             held.entry(classes.of(location)).or_default().push(function);
         }
-        held.values_mut().for_each(super::sort);
+        held.values_mut().for_each(sort);
         let (mut found, mut changed) = (FxHashMap::<Symbol, Targets>::default(), false);
         for (caller, (register, args)) in units.iter().flat_map(|unit| &unit.calls) {
             let targets =

@@ -6,11 +6,12 @@
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashSet;
 
-use super::{Key, component, sort};
+use super::{Key, component};
 use crate::db::{Db, UnitInput};
 use crate::ir::{
     self, Function, Home, Instr, Layout, LocalId, Name, Operand, Place, Rvalue, Scalar, Symbol, Terminator,
 };
+use crate::sets::sort;
 
 /// The name of a member that is a plain integer, not in an array or a union.
 fn plain_integer(record: Layout, offset: i64) -> Option<Name> {

@@ -2,6 +2,7 @@
 
 use crate::db::Db;
 use crate::ir::{self, BlockId, Comparison, Function, Instr, LocalId, Operand, Rvalue, Terminator};
+use crate::sets::sort;
 
 /// How many wrappers a result is followed out of.
 const DEEPEST: u32 = 3;
@@ -83,7 +84,7 @@ fn may_return(db: &dyn Db, function: &Function, start: BlockId, depth: u32) -> b
                 return true;
             }
             pending.extend(next);
-            super::sort(&mut pending);
+            sort(&mut pending);
             pending.reverse();
         }
     }

@@ -6,6 +6,7 @@ use crate::db::{Db, UnitInput};
 use crate::ir::{
     self, Function, Home, Instr, Layout, LocalId, Name, Operand, Place, Rvalue, Scalar, Symbol, Terminator,
 };
+use crate::sets::sort;
 
 /// Somewhere that a value is kept, with all members of one name taken as one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -91,10 +92,10 @@ fn survey(db: &dyn Db, function: &Function) -> Uses {
     let flow: &Flow = super::flow(db, function.symbol).expect("it was lowered");
     uses.walked = flow.walks.iter().filter_map(|walk| Some((walk.record?, walk.field, walk.stop))).collect();
     for symbols in [&mut uses.callees, &mut uses.globals, &mut uses.changed_globals] {
-        super::sort(symbols);
+        sort(symbols);
     }
-    uses.followed.iter_mut().for_each(super::sort);
-    super::sort(&mut uses.walked);
+    uses.followed.iter_mut().for_each(sort);
+    sort(&mut uses.walked);
     uses
 }
 

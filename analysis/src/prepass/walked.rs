@@ -2,10 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
+use super::Stop;
 use super::uses::uses_in;
-use super::{Stop, sort};
 use crate::db::{Db, UnitInput};
 use crate::ir::Layout;
+use crate::sets::sort;
 
 /// Once for each function that has such a walk.
 #[salsa::tracked(returns(deref))]

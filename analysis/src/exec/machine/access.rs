@@ -7,6 +7,7 @@ use super::address::holds_pointers;
 use crate::exec::{Event, Fault, Halt, Obstacle, Path};
 use crate::heap::{ENDLESS, Lin, NodeId, Pointer, Range, Storage, Touch, Value};
 use crate::ir::{BinaryOp, Comparison, Place};
+use crate::sets::sort;
 
 /// An offset beyond a bound by less than this comes from the program's own numbers, not from a
 /// type's limits or from widening.
@@ -230,7 +231,7 @@ impl Machine<'_, '_> {
         // Of many: the first, so that keys collide, and one that differs each time, so that they spread.
         let spread = i128::from(pointer.offset.unknown) * 37 % count.clamp(1, 1 << 10);
         let mut cases: Vec<i128> = if all { (0..count).collect() } else { vec![0, spread] };
-        crate::prepass::sort(&mut cases);
+        sort(&mut cases);
         cases.truncate(if colliding { 1 } else { INDEX_CASES });
         let mut located = Located::new();
         for value in cases.into_iter().filter_map(|at| i64::try_from(first + at * step).ok()) {

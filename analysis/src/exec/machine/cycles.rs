@@ -7,6 +7,7 @@ use crate::db::Db;
 use crate::exec::{Fault, Path};
 use crate::heap::{Class, Stride, Summary, Value};
 use crate::prepass::{self, Stop, Walk};
+use crate::sets::sort;
 
 /// The fields that are walked until null. One that is also walked as a ring is let be.
 #[salsa::tracked]
@@ -37,7 +38,7 @@ impl Machine<'_, '_> {
             let kinds = node.summary().into_iter().flat_map(Summary::kinds).map(|kind| kind.header.class);
             let mut found: Vec<Stride> =
                 kinds.chain(own).filter_map(|class| strides.get(&class)).flatten().copied().collect();
-            prepass::sort(&mut found);
+            sort(&mut found);
             if found.into_iter().any(|stride| self.is_cyclic(path, Value::to(id), stride)) {
                 return;
             }

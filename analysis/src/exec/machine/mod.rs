@@ -24,6 +24,7 @@ use crate::db::Db;
 use crate::heap::{Block, Class, ENDLESS, Lin, Node, NodeId, Precision, Range, Spot, Storage, Value};
 use crate::ir::{Comparison, Function, Home, Instr, LocalId, Operand, Point, Rvalue, Scalar};
 use crate::prepass::Flow;
+use crate::sets::add_new;
 
 /// How far a pointer that is dropped is looked for, before the whole heap is searched.
 const NEAR: usize = 8;
@@ -91,12 +92,6 @@ pub(crate) struct Machine<'a, 'db> {
     pub age: u8,
     pub notes: &'a mut Notes,
     pub exact: Option<&'a mut Exact>,
-}
-
-pub(crate) fn add_new<T: PartialEq>(items: &mut Vec<T>, item: T) {
-    if !items.contains(&item) {
-        items.push(item);
-    }
 }
 
 impl Function {

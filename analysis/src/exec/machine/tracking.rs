@@ -1,10 +1,11 @@
 //! Marks accesses, and notes those that meet the marks of an earlier turn.
 
+use super::Machine;
 use super::access::Bytes;
-use super::{Machine, add_new};
 use crate::exec::Path;
 use crate::heap::{Lin, Mark, Node, NodeId, Spot, Storage, Touch};
 use crate::ir::{BinaryOp, Layout, Name};
+use crate::sets::add_new;
 
 /// Two accesses to the same bytes, of which at least one changes them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -73,9 +73,5 @@ pub(super) fn self_calls(function: &Function, blocks: Range<usize>) -> usize {
 }
 
 pub(super) fn destination(instr: &Instr) -> Option<LocalId> {
-    match *instr {
-        Instr::Assign { to, .. } | Instr::Load { to, .. } => Some(to),
-        Instr::Call { to, .. } => to,
-        _ => None,
-    }
+    instr.defined().filter(|_| !matches!(instr, Instr::Enter(_)))
 }

@@ -1,10 +1,10 @@
 //! The predicates of a shape, written out: one for each type of node.
 
-use super::add;
 use super::graph::{Graph, Target, Tie};
 use crate::heap::{Class, Storage};
 use crate::ide::api::{Answer, ShapeKind};
 use crate::ide::words::type_word;
+use crate::sets::add_new;
 
 /// Each field's name, with the roles that it may play.
 type Fields = Vec<(String, Vec<String>)>;
@@ -104,5 +104,5 @@ fn words(graph: &Graph, target: &Target, name: &dyn Fn(Class) -> String, roles: 
             }
         }
     };
-    add(roles, &word);
+    add_new(roles, word);
 }

@@ -10,6 +10,7 @@ use graph::{Field, Graph, Target, Tie};
 use super::api::{Answer, Shape, ShapeKind};
 use crate::heap::{Abstraction, Precision, Pressure, State, Storage, Walked};
 use crate::ir::Layout;
+use crate::sets::add_new;
 
 /// The fields of a structure, by what they do in any of its states.
 #[derive(Default)]
@@ -20,12 +21,6 @@ struct Roles {
     /// Some node may have several successors.
     branches: bool,
     reversed: bool,
-}
-
-fn add(names: &mut Vec<String>, name: &str) {
-    if !names.iter().any(|known| known == name) {
-        names.push(name.to_owned());
-    }
 }
 
 /// The shape of the last variable of each state, joined.
@@ -177,7 +172,7 @@ impl Roles {
                 .filter(|_| owning.is_empty() && self.backbone.is_empty()),
         );
         for field in owning.into_iter().filter(|field| !self.back_links.contains(&field.name)) {
-            add(&mut self.backbone, &field.name);
+            add_new(&mut self.backbone, field.name.clone());
             self.branches |= graph.onward(field).iter().any(|(.., array)| *array);
         }
         for field in graph.node_fields().filter(|field| !self.backbone.contains(&field.name)) {
@@ -190,11 +185,11 @@ impl Roles {
             };
             let upward = field.targets.iter().any(|target| matches!(target, Target::Vertex(_, Tie::Up)));
             if (upward || !graph.onward(field).is_empty()) && !self.backbone.is_empty() {
-                add(&mut self.back_links, &field.name);
+                add_new(&mut self.back_links, field.name.clone());
             } else if field.targets.iter().filter_map(Target::vertex).any(owned)
                 && graph.onward(field).is_empty()
             {
-                add(&mut self.owns, &field.name);
+                add_new(&mut self.owns, field.name.clone());
             }
         }
         let common = |name: &String| {
@@ -233,9 +228,9 @@ impl Roles {
             if field.targets.iter().any(recursive)
                 || !graph.onward(field).is_empty() && self.backbone.is_empty()
             {
-                add(&mut self.backbone, &field.name);
+                add_new(&mut self.backbone, field.name.clone());
             } else if !graph.onward(field).is_empty() && !self.backbone.contains(&field.name) {
-                add(&mut self.back_links, &field.name);
+                add_new(&mut self.back_links, field.name.clone());
             }
         }
     }

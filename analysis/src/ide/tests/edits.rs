@@ -1,13 +1,6 @@
 //! Which functions an edit makes the analysis run again.
 
-use std::path::Path;
-
-use super::api::Verdict;
-use super::report::report;
-use crate::db::{Database, Unit};
-use crate::source;
-
-const PATH: &str = "/project/a.c";
+use super::*;
 
 fn program(release: &str) -> String {
     format!(
@@ -33,8 +26,7 @@ fn edit(db: &mut Database, text: &str) -> (Verdict, usize) {
 
 #[test]
 fn an_edit_reaches_callers_only_if_it_changes_a_summary() {
-    let mut db = Database::new(source::read_file);
-    db.set_units(vec![Unit { path: PATH.into(), flags: Vec::new() }]);
+    let mut db = project("");
     let by_loop = program("while (p) { struct n *rest = p->next; free(p); p = rest; }");
     let (verdict, all) = edit(&mut db, &by_loop);
     assert_eq!(verdict, Verdict::Safe);
