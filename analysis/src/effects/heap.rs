@@ -46,7 +46,7 @@ struct Visit<'db> {
 fn tracked<'db>(db: &'db dyn Db, visit: Visit<'db>) -> Option<Notes> {
     let (entry, symbol) = (visit.entry(db), visit.function(db));
     let (function, site) = (exec::code(db, symbol)?.0, visit.site(db));
-    let blocks = region(&function, site, false).blocks;
+    let blocks = region(function, site, false).blocks;
     let calls = function.call_runs.iter().flat_map(|run| run.starts.iter().copied());
     let starts = function.loops.iter().map(|looped| looped.head).chain(calls).map(exec::arrival).collect();
     let arrivals = exec::replay(db, entry, symbol, starts)
@@ -55,7 +55,7 @@ fn tracked<'db>(db: &'db dyn Db, visit: Visit<'db>) -> Option<Notes> {
     let states: Vec<_> = arrivals.map(|(_, state)| state.clone()).collect();
     let track = |rough: bool, patient: bool| {
         let mode = Mode { tracking: true, patient, ..entry.mode };
-        Solver::new(db, symbol, mode).track(symbol, mode, &region(&function, site, rough), states.clone())
+        Solver::new(db, symbol, mode).track(symbol, mode, &region(function, site, rough), states.clone())
     };
     let calls =
         function.instrs_in(blocks.start, blocks.end).any(|(_, instr)| matches!(instr, Instr::Call { .. }));

@@ -81,17 +81,7 @@ impl Root {
     ) -> Option<T> {
         let (function, flow) = code(db, self.function)?;
         let (point, mode) = (Point { block: BlockId(0), index: 0 }, self.first_mode());
-        Some(action(&mut Machine {
-            db,
-            function: &function,
-            flow,
-            base: 0,
-            point,
-            mode,
-            age: 0,
-            notes,
-            exact: None,
-        }))
+        Some(action(&mut Machine { db, function, flow, base: 0, point, mode, age: 0, notes, exact: None }))
     }
 
     pub fn entry(self, db: &dyn Db) -> Option<Arc<Entry>> {

@@ -144,7 +144,7 @@ impl<'db> Solver<'db> {
         let mut run = Run {
             slice: prepass::slice(self.db, function),
             solver: &mut self,
-            function: &code,
+            function: code,
             flow,
             mode,
             notes: &mut notes,
@@ -173,7 +173,7 @@ impl<'db> Solver<'db> {
         let mut run = Run {
             slice: prepass::slice(self.db, entry.function),
             solver: self,
-            function: &function,
+            function,
             flow,
             mode: entry.mode,
             notes: &mut notes,

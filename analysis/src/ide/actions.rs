@@ -47,9 +47,9 @@ pub(super) fn actions(db: &dyn Db, path: &Path, start: u32, end: u32) -> Vec<Act
                 continue;
             };
             let (what, rewrite) = match id {
-                SiteId::Loop(at) => ("loop", rewrite_loop(&text, &function, &places, at, &plan)),
+                SiteId::Loop(at) => ("loop", rewrite_loop(&text, function, &places, at, &plan)),
                 SiteId::Calls { run, first, count } => {
-                    ("calls", rewrite_calls(&text, &function, &places, run, first..first + count))
+                    ("calls", rewrite_calls(&text, function, &places, run, first..first + count))
                 }
             };
             let assumption = site.assumed.then_some("rests on an assumed entry heap");

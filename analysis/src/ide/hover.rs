@@ -4,9 +4,10 @@ use std::path::Path;
 
 use super::api::{Answer, Hover, Note, Parallelism, Picture, Shape, ShapeKind, Verdict};
 use super::evidence::Evidence;
-use super::report::{self, contained, explain};
+use super::report::{self, explain};
 use super::scene::Scene;
 use super::shape::shape_of;
+use super::survey::contained;
 use super::words::{listed, quote};
 use super::{formula, sites, sketch};
 use crate::db::Db;
@@ -265,7 +266,7 @@ impl<'db> Subject<'db> {
         let entries: Vec<_> =
             self.contexts.iter().filter(|entry| entry.function == definition.symbol).cloned().collect();
         if self.doubt().is_none() && !entries.is_empty() {
-            hover.details = effects::accesses(self.db, &self.function, &entries)
+            hover.details = effects::accesses(self.db, self.function, &entries)
                 .map_or(Vec::new(), |accesses| effect_sentences(&accesses));
             let before = self.scenes(entries.iter().map(|entry| entry.state.clone()).collect());
             let result = [Some(("result".to_owned(), false, self.function.result_pointee.is_some()))];

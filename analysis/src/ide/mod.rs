@@ -21,6 +21,7 @@ mod scene;
 mod shape;
 mod sites;
 mod sketch;
+mod survey;
 #[cfg(test)]
 mod tests;
 mod trace;

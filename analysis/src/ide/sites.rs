@@ -5,7 +5,8 @@ use std::path::Path;
 use super::api::{Code, Dependence, DependenceKind, Finding, Note, Parallelism, Site, SiteKind};
 use super::evidence::Evidence;
 use super::marks;
-use super::report::{contained, explain};
+use super::report::explain;
+use super::survey::contained;
 use super::words::{listed, place_of, quote};
 use crate::db::Db;
 use crate::effects::{self, Clash, Doubt, Judgement, Plan, SiteId};
@@ -27,9 +28,9 @@ pub(super) fn starts(db: &dyn Db, function: Symbol) -> Vec<(SiteId, Span)> {
 }
 
 /// Every loop; and of each run of calls its start, and any later calls that are parallel.
-pub(super) fn sites(db: &dyn Db, path: &Path) -> Vec<Site> {
+pub(super) fn sites(db: &dyn Db, definitions: &[Definition]) -> Vec<Site> {
     let mut sites = Vec::new();
-    for function in ir::definitions(db, path).into_iter().map(|definition| definition.symbol) {
+    for function in definitions.iter().map(|definition| definition.symbol) {
         let mut covered = Vec::new();
         for (id, span) in starts(db, function) {
             let call = if let SiteId::Calls { run, first, .. } = id { Some((run, first)) } else { None };
@@ -82,7 +83,7 @@ fn exact_site(db: &dyn Db, symbol: Symbol, id: SiteId, span: Span) -> (Site, Opt
     let judged = contained(|| {
         let function = ir::function(db, symbol)?.ok()?;
         let (contexts, assumed) = Evidence::of(db, symbol).contexts(db);
-        Some((effects::judge(db, &function, id, &contexts), function, assumed))
+        Some((effects::judge(db, function, id, &contexts), function, assumed))
     });
     let Ok(Some((judgement, function, open))) = judged else {
         return (Site { explanation: "heapshape failed on this function".to_owned(), ..site }, None);
@@ -93,7 +94,7 @@ fn exact_site(db: &dyn Db, symbol: Symbol, id: SiteId, span: Span) -> (Site, Opt
             let takes_pointers =
                 function.locals[..function.params as usize].iter().any(|param| param.pointee.is_some());
             site.assumed = assumed || open && takes_pointers;
-            (Parallelism::Parallel, independent(&function, plan.insert(found), parts))
+            (Parallelism::Parallel, independent(function, plan.insert(found), parts))
         }
         Judgement::Clashes { clashes, sure } => {
             let dependences: Vec<Dependence> =

@@ -4,11 +4,13 @@ use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::api::*;
-use super::{actions, hover, report, sites, trace};
+use super::{actions, hover, report, sites, survey, trace};
 use crate::db::{Database, Db};
 pub use crate::db::{Options, Unit};
-use crate::ir::Pins;
+use crate::ir::{self, Pins};
 use crate::{source, syntax};
 
 /// The workspace changed while the question was being answered.
@@ -57,7 +59,7 @@ impl Workspace {
         if units.len() == self.db.project().units(&self.db).len() {
             units.clear();
         }
-        if report::contained(|| self.pins.renew(&mut self.db, &units)).is_err() {
+        if survey::contained(|| self.pins.renew(&mut self.db, &units)).is_err() {
             self.pins.renew(&mut self.db, &[]);
         }
     }
@@ -70,6 +72,7 @@ pub struct Snapshot {
 }
 
 pub const STACK_BYTES: usize = 512 << 20;
+const FUNCTIONS_AT_ONCE: usize = 4;
 
 impl Snapshot {
     /// For a question that may need the whole project.
@@ -102,7 +105,19 @@ impl Snapshot {
     }
     /// Every loop and run of calls in the file. Costs more than `report`.
     pub fn sites(&self, path: &Path) -> Result<Vec<Site>, Cancelled> {
-        self.ask(|db| sites::sites(db, path))
+        self.ask(|db| sites::sites(db, &ir::definitions(db, path)))
+    }
+    /// `report`, and `sites` if wanted, with the functions shared among the threads of rayon's pool.
+    pub fn check(&self, path: &Path, with_sites: bool) -> Result<(FileReport, Vec<Site>), Cancelled> {
+        let definitions = self.ask(|db| ir::definitions(db, path))?;
+        let examine = |snapshot: &mut Self, part: &[_]| {
+            snapshot.catch(|db| {
+                (survey::survey(db, path, part), if with_sites { sites::sites(db, part) } else { Vec::new() })
+            })
+        };
+        let parts = definitions.par_chunks(FUNCTIONS_AT_ONCE).map_with(self.clone(), examine);
+        let (surveys, sites): (Vec<_>, Vec<Vec<_>>) = parts.collect::<Result<_, _>>()?;
+        Ok((self.catch(|db| report::report_from(db, path, surveys))?, sites.concat()))
     }
     /// On a pointer, a loop's keyword or a function's name.
     pub fn hover(&self, path: &Path, offset: u32) -> Result<Option<Hover>, Cancelled> {

@@ -60,7 +60,7 @@ fn test_within(db: &dyn Db, function: &Function, register: LocalId, depth: u32) 
             let callers = super::callers(db, function.symbol)
                 .iter()
                 .filter_map(|&caller| ir::function(db, caller)?.ok());
-            callers.filter_map(|caller| by_caller(&caller)).max()
+            callers.filter_map(&by_caller).max()
         }
         _ => None,
     });
@@ -72,7 +72,7 @@ fn may_return(db: &dyn Db, function: &Function, start: BlockId, depth: u32) -> b
     let ends = |instr: &Instr| match *instr {
         Instr::Call { callee: Operand::Function(callee), .. } if depth > 0 => ir::function(db, callee)
             .and_then(Result::ok)
-            .is_some_and(|callee| !may_return(db, &callee, BlockId(0), depth - 1)),
+            .is_some_and(|callee| !may_return(db, callee, BlockId(0), depth - 1)),
         _ => false,
     };
     let mut pending = vec![start];

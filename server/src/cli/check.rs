@@ -132,9 +132,8 @@ fn check_file(
     with_sites: bool,
 ) -> Result<Checked, String> {
     ask(|| snapshot.text(path))??;
-    let mut report = ask(|| snapshot.report(path))?;
+    let (mut report, sites) = ask(|| snapshot.check(path, with_sites))?;
     report.findings.retain(|finding| settings.shows(finding));
-    let sites = if with_sites { ask(|| snapshot.sites(path))? } else { Vec::new() };
     Ok(Checked { path: path.to_owned(), report, sites })
 }
 

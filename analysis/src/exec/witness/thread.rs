@@ -175,7 +175,7 @@ impl<'db> Runner<'db> {
                             return Err(Halt::GiveUp(Obstacle::Budget));
                         }
                         Callee::Defined(function) => {
-                            let args = machine.arguments(&mut path, &function, args)?;
+                            let args = machine.arguments(&mut path, function, args)?;
                             machine.log(&mut path, Event::Called(function.symbol));
                             moves.push((path, Move::Call(function.symbol, args)));
                         }

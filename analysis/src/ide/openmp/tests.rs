@@ -35,9 +35,9 @@ fn rewritten(code: &str) -> Attempt<(String, bool)> {
     let (function, places) =
         (ir::function(&db, symbol).unwrap().unwrap(), ir::function_places(&db, symbol).unwrap());
     let rewrite = if function.call_runs.is_empty() {
-        rewrite_loop(&text, &function, &places, 0, &plan(&function, &function.loops[0]))?
+        rewrite_loop(&text, function, &places, 0, &plan(function, &function.loops[0]))?
     } else {
-        rewrite_calls(&text, &function, &places, 0, 0..2)?
+        rewrite_calls(&text, function, &places, 0, 0..2)?
     };
     for edit in rewrite.edits.iter().rev() {
         text.replace_range(edit.span.start as usize..edit.span.end as usize, &edit.text);

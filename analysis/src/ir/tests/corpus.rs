@@ -21,7 +21,7 @@ fn every_function_of_a_project_lowers() {
         assert!(failures.is_empty(), "{}", failures.join("\n"));
         assert!(!project_functions(&db).is_empty());
         for symbol in project_functions(&db) {
-            check_well_formed(&db, &function(&db, symbol).unwrap().unwrap());
+            check_well_formed(&db, function(&db, symbol).unwrap().unwrap());
         }
         for symbol in project_globals(&db) {
             assert!(global(&db, symbol).is_some_and(|global| global.initial.is_some()), "{symbol:?}");

@@ -169,7 +169,7 @@ impl Machine<'_> {
         let mut frame: Vec<_> = (0..function.locals.len()).map(|index| named.get(index).copied()).collect();
         let mut block = &function.blocks[0];
         loop {
-            block.instrs.iter().try_for_each(|instr| self.step(&function, instr, &mut frame, &mut rest))?;
+            block.instrs.iter().try_for_each(|instr| self.step(function, instr, &mut frame, &mut rest))?;
             let next = match block.end {
                 Terminator::Jump(to) => to,
                 Terminator::Branch { test, left, right, then, otherwise } => {

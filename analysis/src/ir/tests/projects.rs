@@ -80,19 +80,19 @@ fn static_initialisers_become_cells() {
     let ring = global(&db, named(&db, "ring")).unwrap();
     assert!(ring.constant);
     assert_eq!(
-        cells(&ring),
+        cells(ring),
         ["0: ring+56", "12: 6", "16: malloc+0", "24: 33", "32: unknown", "40: text", "48: 97", "49: 98"]
     );
     let pointer = global(&db, named(&db, "literal")).unwrap();
     let Some((Operand::Global(array), 0)) = pointer.initial.as_ref().unwrap()[0].value else {
         panic!("{pointer:?}")
     };
-    assert_eq!(cells(&global(&db, array).unwrap()), ["4: 7"]);
+    assert_eq!(cells(global(&db, array).unwrap()), ["4: 7"]);
     let counter = lowered(&db, "counter");
     let read = |index: usize| match counter.blocks[0].instrs[index] {
         Instr::Load { from: Place { base: Operand::Global(symbol), .. }, .. } => global(&db, symbol).unwrap(),
         _ => panic!("{counter}"),
     };
-    assert_eq!(cells(&read(0)), ["0: 5"]);
+    assert_eq!(cells(read(0)), ["0: 5"]);
     assert_eq!(read(1).initial, None);
 }
