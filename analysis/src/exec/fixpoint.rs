@@ -9,7 +9,7 @@ use super::machine::{Kept, Machine, Mode, Notes};
 use super::recursion::Solver;
 use super::{Halt, Path};
 use crate::heap::{Merging, State, StateSet};
-use crate::ir::{BlockId, Function, Instr, Point, Terminator};
+use crate::ir::{BlockId, Function, Instr, Operand, Point, Terminator};
 use crate::prepass::{Flow, Slice};
 
 /// More states than this are merged in the middle of a block.
@@ -139,6 +139,8 @@ impl<'db> Run<'_, 'db> {
             let dying = self.flow.dying(self.point);
             dying.iter().for_each(|local| live.remove(local.0 as usize));
             let mut after = Vec::with_capacity(paths.len());
+            // The store would pass for a dependence.
+            let drains = !self.mode.tracking && self.slice.drained.contains(&self.point);
             for path in paths {
                 match instr {
                     Instr::Call { to, callee, args } => {
@@ -146,6 +148,12 @@ impl<'db> Run<'_, 'db> {
                     }
                     Instr::Store { to, value, scalar } if self.slice.drops_member(*to) => {
                         after.extend(self.machine().store(path, *to, *value, *scalar, Kept::Pointers)?)
+                    }
+                    Instr::Load { from, scalar, .. } if drains => {
+                        for path in self.machine().step(path, instr)? {
+                            let junk = Operand::Int(1);
+                            after.extend(self.machine().store(path, *from, junk, *scalar, Kept::Pointers)?);
+                        }
                     }
                     _ => after.extend(self.machine().step(path, instr)?),
                 }

@@ -5,6 +5,7 @@
 //! file, and reaches only the functions whose answer changed.
 
 mod calls;
+mod drained;
 mod flow;
 mod footprint;
 mod globals;

@@ -6,10 +6,12 @@
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashSet;
 
+use super::drained::drained_loads;
 use super::{Key, component};
 use crate::db::{Db, UnitInput};
 use crate::ir::{
-    self, Function, Home, Instr, Layout, LocalId, Name, Operand, Place, Rvalue, Scalar, Symbol, Terminator,
+    self, Function, Home, Instr, Layout, LocalId, Name, Operand, Place, Point, Rvalue, Scalar, Symbol,
+    Terminator,
 };
 use crate::sets::sort;
 
@@ -105,6 +107,8 @@ fn consulted(db: &dyn Db) -> FxHashSet<Name> {
 pub(crate) struct Slice {
     needed: FixedBitSet,
     idle_members: Vec<(Layout, i64)>,
+    /// The loads whose place is never read again.
+    pub drained: Vec<Point>,
 }
 
 impl Slice {
@@ -137,7 +141,11 @@ pub(crate) fn slice(db: &dyn Db, function: Symbol) -> &Slice {
         });
         let mut idle_members = stores.collect();
         sort(&mut idle_members);
-        Slice { needed: needed(function, idle_store, idle_argument), idle_members }
+        Slice {
+            needed: needed(function, idle_store, idle_argument),
+            idle_members,
+            drained: drained_loads(function),
+        }
     }
     slice(db, Key::new(db, function))
 }
