@@ -189,7 +189,15 @@ impl Machine<'_, '_> {
         if whole && matches!(block.header.storage, Storage::Heap | Storage::Assumed) {
             path.state.block_mut(at.node).header.class = Class::UNTYPED;
         }
-        Ok(path.state.tabulate(at.node, start, end, stride, element)?)
+        path.state.tabulate(at.node, start, end, stride, element)?;
+        // A table that ends with its block can be joined with one of another size.
+        let block = path.state.block_mut(at.node);
+        if let ([table], Storage::Heap) = (&mut block.tables[..], block.header.storage)
+            && end == size
+        {
+            table.end = ENDLESS;
+        }
+        Ok(())
     }
 
     pub(super) fn distance(

@@ -362,6 +362,7 @@ impl Join<'_> {
         (left.header.class == right.header.class).then_some(())?;
         self.grow(!left.header.covers(&right.header), !right.header.covers(&left.header));
         let size = self.terms.pair(left.size, right.size);
+        self.expect_table([left, right], size);
         let mut block = Block {
             header,
             size,

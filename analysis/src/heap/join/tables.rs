@@ -1,7 +1,9 @@
 //! Joining arrays: a border stays where it moves with a variable, and runs between borders merge.
 
 use super::Join;
-use crate::heap::{Node, NodeId, Run, Summary, Table};
+use crate::heap::{Block, Lin, Node, NodeId, Run, Summary, Table, Value};
+
+const WIDEST_POINTER: i64 = 8;
 
 impl Join<'_> {
     pub(super) fn tables(&mut self, left: NodeId, right: NodeId, id: NodeId) -> Option<()> {
@@ -28,6 +30,18 @@ impl Join<'_> {
             self.out.block_mut(id).tables.push(Table { runs, ..*left });
         }
         Some(())
+    }
+
+    /// A block of zeroes may yet become a table of pointers, whose length must then be comparable.
+    pub(super) fn expect_table(&mut self, blocks: [&Block; 2], size: Lin) {
+        let zeroed = |block: &&Block| matches!(block.cells[..], [cell] if cell.value == Value::NULL);
+        if i64::from(size.scale).abs() > WIDEST_POINTER
+            && blocks.iter().all(zeroed)
+            && let [Some((left, 0)), Some((right, 0))] =
+                blocks.map(|block| block.size.divided(WIDEST_POINTER))
+        {
+            self.leaping.push([left, right]);
+        }
     }
 
     /// How many runs of each side lie before the next common border.
