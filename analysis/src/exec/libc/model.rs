@@ -34,6 +34,8 @@ pub(crate) enum Param {
     Format,
     /// The same for `scanf`.
     ScanFormat,
+    /// A `va_list` for a `printf` format. Its pointers were checked where they were passed.
+    Printed,
     /// A handle that the library owns, such as a `FILE *`.
     Handle(Null),
     /// An array whose elements change places, by the arguments that give its length and stride.
@@ -112,7 +114,10 @@ impl Text {
 
 impl Param {
     pub fn only_reads(self) -> bool {
-        matches!(self, Self::Value | Self::Reads(..) | Self::Format | Self::ScanFormat | Self::Handle(_))
+        matches!(
+            self,
+            Self::Value | Self::Reads(..) | Self::Format | Self::ScanFormat | Self::Printed | Self::Handle(_)
+        )
     }
 }
 
@@ -124,6 +129,8 @@ pub(crate) enum Returns {
     Input(i64, i64),
     /// A number in the range that depends on the arguments in a way that is not tracked.
     Computed(i64, i64),
+    /// A number of bytes or items, from this one up to a limit.
+    Count(i64, Limit),
     /// Any natural number, without an effect on anything.
     Choice,
     LengthOf(usize),
@@ -132,6 +139,10 @@ pub(crate) enum Returns {
     Argument(usize),
     ArgumentOrNull(usize),
     PointerInto(usize, Null),
+    /// The first or last place in a string of the letter that is passed after it, or null.
+    Letter {
+        last: bool,
+    },
     /// A block for the caller to free, or null.
     Allocation {
         size: Extent,
@@ -145,6 +156,16 @@ pub(crate) enum Returns {
     Borrowed(Null),
     /// Control flow that is not followed (`setjmp`, threads): what it is, in a few words.
     Unsupported(&'static str),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Limit {
+    Argument(usize),
+    LengthOf(usize),
+    /// How many conversions of a `scanf` format assign.
+    Assignments,
+    /// There is one, but it is not tracked.
+    Untracked,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

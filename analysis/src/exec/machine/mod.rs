@@ -10,6 +10,7 @@ mod entry;
 mod library;
 mod memory;
 mod outside;
+mod results;
 mod strings;
 mod tracking;
 

@@ -96,6 +96,7 @@ mod tests {
                 Param::Value
                 | Param::Handle(_)
                 | Param::Closes
+                | Param::Printed
                 | Param::Permutes { .. }
                 | Param::Frees
                 | Param::RenewsLine
@@ -103,7 +104,10 @@ mod tests {
             });
             let result_fits = match result {
                 Returns::Input(least, greatest) | Returns::Computed(least, greatest) => least <= greatest,
+                Returns::Count(_, Limit::Argument(index)) => params[index] == Param::Value,
+                Returns::Letter { .. } => is_memory(0),
                 Returns::LengthOf(index)
+                | Returns::Count(_, Limit::LengthOf(index))
                 | Returns::Argument(index)
                 | Returns::ArgumentOrNull(index)
                 | Returns::PointerInto(index, _) => is_memory(index),
@@ -111,6 +115,7 @@ mod tests {
                 | Returns::Reallocation(size)
                 | Returns::StackBlock(size) => extent_fits(size, params),
                 Returns::Nothing
+                | Returns::Count(..)
                 | Returns::Choice
                 | Returns::Order
                 | Returns::Never

@@ -4,6 +4,7 @@ use super::words::*;
 
 const LOCK: &str = "a lock";
 const RECEIVED: Param = Writes(UpTo(2), Forbidden);
+const TRANSFERRED: Returns = Count(-1, Limit::Argument(2));
 const SENT: Param = Reads(Argument(2), Forbidden);
 
 pub(super) fn model(name: &str) -> Option<Model> {
@@ -18,10 +19,10 @@ fn files(name: &str) -> Option<Model> {
         "dup" => io(&[Value], COUNT),
         "dup2" => io(&[Value, Value], COUNT),
         "pipe" => io(&[Writes(super::super::Extent::Bytes(8), Forbidden)], STATUS),
-        "read" => io(&[Value, RECEIVED, Value], LONG_COUNT),
-        "pread" => io(&[Value, RECEIVED, Value, Value], LONG_COUNT),
-        "write" => io(&[Value, SENT, Value], LONG_COUNT),
-        "pwrite" => io(&[Value, SENT, Value, Value], LONG_COUNT),
+        "read" => io(&[Value, RECEIVED, Value], TRANSFERRED),
+        "pread" => io(&[Value, RECEIVED, Value, Value], TRANSFERRED),
+        "write" => io(&[Value, SENT, Value], TRANSFERRED),
+        "pwrite" => io(&[Value, SENT, Value, Value], TRANSFERRED),
         "lseek" => io(&[Value, Value, Value], LONG_COUNT),
         "ftruncate" | "fchmod" | "flock" => io(&[Value, Value], STATUS),
         "fcntl" | "ioctl" => Model { rest: Keeps, ..io(&[Value, Value], INT) },
@@ -32,7 +33,7 @@ fn files(name: &str) -> Option<Model> {
         "access" | "mkdir" | "mkfifo" | "chmod" | "truncate" => io(&[TEXT_0, Value], STATUS),
         "chown" | "lchown" => io(&[TEXT_0, Value, Value], STATUS),
         "link" | "symlink" => io(&[TEXT_0, TEXT_1], STATUS),
-        "readlink" => io(&[TEXT_0, RECEIVED, Value], LONG_COUNT),
+        "readlink" => io(&[TEXT_0, RECEIVED, Value], TRANSFERRED),
         "umask" => io(&[Value], Computed(0, 0o777)),
         "opendir" => io(&[TEXT_0], Borrowed(Allowed)),
         "fdopendir" => io(&[Value], Borrowed(Allowed)),
@@ -43,8 +44,8 @@ fn files(name: &str) -> Option<Model> {
         "getopt" => using("the position of getopt", &[Value, Keeps, TEXT_2], INT),
         "getopt_long" => using("the position of getopt", &[Value, Keeps, TEXT_2, Keeps, OPTIONAL_OUT], INT),
         "fnmatch" => pure(&[TEXT_0, TEXT_1, Value], INT),
-        "poll" => io(&[Writes(Rest, Allowed), Value, Value], COUNT),
-        "select" => io(&[Value, OPTIONAL_OUT, OPTIONAL_OUT, OPTIONAL_OUT, OPTIONAL_OUT], COUNT),
+        "poll" => io(&[Writes(Rest, Allowed), Value, Value], Count(-1, Limit::Argument(1))),
+        "select" => io(&[Value, OPTIONAL_OUT, OPTIONAL_OUT, OPTIONAL_OUT, OPTIONAL_OUT], LENGTH),
         "tcgetattr" => io(&[Value, OUT], STATUS),
         "tcsetattr" => io(&[Value, Value, IN], STATUS),
         _ => return None,
@@ -85,10 +86,10 @@ fn sockets(name: &str) -> Option<Model> {
         "bind" | "connect" => io(&[Value, SENT, Value], STATUS),
         "listen" | "shutdown" => io(&[Value, Value], STATUS),
         "accept" => io(&[Value, OPTIONAL_OUT, OPTIONAL_OUT], COUNT),
-        "send" => io(&[Value, SENT, Value, Value], LONG_COUNT),
-        "sendto" => io(&[Value, SENT, Value, Value, Reads(Argument(5), Allowed), Value], LONG_COUNT),
-        "recv" => io(&[Value, RECEIVED, Value, Value], LONG_COUNT),
-        "recvfrom" => io(&[Value, RECEIVED, Value, Value, OPTIONAL_OUT, OPTIONAL_OUT], LONG_COUNT),
+        "send" => io(&[Value, SENT, Value, Value], TRANSFERRED),
+        "sendto" => io(&[Value, SENT, Value, Value, Reads(Argument(5), Allowed), Value], TRANSFERRED),
+        "recv" => io(&[Value, RECEIVED, Value, Value], TRANSFERRED),
+        "recvfrom" => io(&[Value, RECEIVED, Value, Value, OPTIONAL_OUT, OPTIONAL_OUT], TRANSFERRED),
         "setsockopt" => io(&[Value, Value, Value, Reads(Argument(4), Allowed), Value], STATUS),
         "getsockopt" => io(&[Value, Value, Value, OPTIONAL_OUT, OUT], STATUS),
         "inet_addr" => pure(&[TEXT_0], Computed(0, u32::MAX.into())),

@@ -3,6 +3,7 @@
 use super::words::*;
 
 const CHARACTER: Returns = Input(-1, 255);
+const ASSIGNED: Returns = Count(-1, Limit::Assignments);
 const OPENED: Returns = Borrowed(Allowed);
 const BUFFER: Param = Receives(Text::Formatted { room: None });
 const BOUNDED_BUFFER: Param = Receives(Text::Formatted { room: Some(1) });
@@ -11,26 +12,27 @@ pub(super) fn model(name: &str) -> Option<Model> {
     formatted(name).or_else(|| fortified(name)).or_else(|| streams(name))
 }
 
-/// A `va_list` hides which pointers are used, so it escapes.
 fn formatted(name: &str) -> Option<Model> {
     let scanning = |model| Model { rest: Keeps, ..model };
     Some(match name {
         "printf" => io(&[Format], COUNT),
         "fprintf" => io(&[STREAM, Format], COUNT),
         "dprintf" => io(&[Value, Format], COUNT),
-        "sprintf" => pure(&[BUFFER, Format], COUNT),
-        "snprintf" => pure(&[BOUNDED_BUFFER, Value, Format], COUNT),
-        "asprintf" => pure(&[Keeps, Format], COUNT),
-        "vprintf" | "vscanf" => io(&[TEXT_0, Keeps], COUNT),
-        "vfprintf" | "vfscanf" => io(&[STREAM, TEXT_1, Keeps], COUNT),
-        "vdprintf" => io(&[Value, TEXT_1, Keeps], COUNT),
-        "vsprintf" => pure(&[BUFFER, TEXT_1, Keeps], COUNT),
-        "vsnprintf" => pure(&[BOUNDED_BUFFER, Value, TEXT_2, Keeps], COUNT),
-        "vasprintf" => pure(&[Keeps, TEXT_1, Keeps], COUNT),
-        "vsscanf" => pure(&[TEXT_0, TEXT_1, Keeps], COUNT),
-        "scanf" => scanning(io(&[ScanFormat], COUNT)),
-        "fscanf" => scanning(io(&[STREAM, ScanFormat], COUNT)),
-        "sscanf" => scanning(pure(&[TEXT_0, ScanFormat], COUNT)),
+        "sprintf" => pure(&[BUFFER, Format], LENGTH),
+        "snprintf" => pure(&[BOUNDED_BUFFER, Value, Format], LENGTH),
+        "asprintf" => pure(&[Keeps, Format], LENGTH),
+        "vprintf" => io(&[TEXT_0, Printed], COUNT),
+        "vfprintf" => io(&[STREAM, TEXT_1, Printed], COUNT),
+        "vscanf" => io(&[TEXT_0, Keeps], LENGTH),
+        "vfscanf" => io(&[STREAM, TEXT_1, Keeps], LENGTH),
+        "vdprintf" => io(&[Value, TEXT_1, Printed], COUNT),
+        "vsprintf" => pure(&[BUFFER, TEXT_1, Printed], LENGTH),
+        "vsnprintf" => pure(&[BOUNDED_BUFFER, Value, TEXT_2, Printed], LENGTH),
+        "vasprintf" => pure(&[Keeps, TEXT_1, Keeps], LENGTH),
+        "vsscanf" => pure(&[TEXT_0, TEXT_1, Keeps], LENGTH),
+        "scanf" => scanning(io(&[ScanFormat], ASSIGNED)),
+        "fscanf" => scanning(io(&[STREAM, ScanFormat], ASSIGNED)),
+        "sscanf" => scanning(pure(&[TEXT_0, ScanFormat], ASSIGNED)),
         "perror" => io(&[Reads(StringOf(0), Allowed)], Nothing),
         "syslog" => io(&[Value, Format], Nothing),
         "warn" | "warnx" => io(&[Format], Nothing),
@@ -45,18 +47,20 @@ fn fortified(name: &str) -> Option<Model> {
         "__printf_chk" => io(&[Value, Format], COUNT),
         "__fprintf_chk" => io(&[STREAM, Value, Format], COUNT),
         "__dprintf_chk" => io(&[Value, Value, Format], COUNT),
-        "__sprintf_chk" => pure(&[BUFFER, Value, Value, Format], COUNT),
-        "__snprintf_chk" => pure(&[BOUNDED_BUFFER, Value, Value, Value, Format], COUNT),
-        "__asprintf_chk" => pure(&[Keeps, Value, Format], COUNT),
+        "__sprintf_chk" => pure(&[BUFFER, Value, Value, Format], LENGTH),
+        "__snprintf_chk" => pure(&[BOUNDED_BUFFER, Value, Value, Value, Format], LENGTH),
+        "__asprintf_chk" => pure(&[Keeps, Value, Format], LENGTH),
         "__syslog_chk" => io(&[Value, Value, Format], Nothing),
-        "__vprintf_chk" => io(&[Value, TEXT_1, Keeps], COUNT),
-        "__vfprintf_chk" => io(&[STREAM, Value, TEXT_2, Keeps], COUNT),
-        "__vsprintf_chk" => pure(&[BUFFER, Value, Value, IN, Keeps], COUNT),
-        "__vsnprintf_chk" => pure(&[BOUNDED_BUFFER, Value, Value, Value, IN, Keeps], COUNT),
+        "__vprintf_chk" => io(&[Value, TEXT_1, Printed], COUNT),
+        "__vfprintf_chk" => io(&[STREAM, Value, TEXT_2, Printed], COUNT),
+        "__vsprintf_chk" => pure(&[BUFFER, Value, Value, IN, Printed], LENGTH),
+        "__vsnprintf_chk" => pure(&[BOUNDED_BUFFER, Value, Value, Value, IN, Printed], LENGTH),
         "__fgets_chk" => {
             io(&[Receives(Text::Line { room: 2 }), Value, Value, STREAM], Returns::ArgumentOrNull(0))
         }
-        "__fread_chk" => io(&[Writes(Product(2, 3), Forbidden), Value, Value, Value, STREAM], SIZE),
+        "__fread_chk" => {
+            io(&[Writes(Product(2, 3), Forbidden), Value, Value, Value, STREAM], Count(0, Limit::Argument(3)))
+        }
         _ => return None,
     })
 }
@@ -85,8 +89,12 @@ fn streams(name: &str) -> Option<Model> {
         "gets" => io(&[Receives(Text::Word { width: None })], Returns::ArgumentOrNull(0)),
         "getline" => io(&[Param::RenewsLine, OUT, STREAM], LONG_COUNT),
         "getdelim" => io(&[Param::RenewsLine, OUT, Value, STREAM], LONG_COUNT),
-        "fread" => io(&[Writes(Product(1, 2), Forbidden), Value, Value, STREAM], SIZE),
-        "fwrite" => io(&[Reads(Product(1, 2), Forbidden), Value, Value, STREAM], SIZE),
+        "fread" => {
+            io(&[Writes(Product(1, 2), Forbidden), Value, Value, STREAM], Count(0, Limit::Argument(2)))
+        }
+        "fwrite" => {
+            io(&[Reads(Product(1, 2), Forbidden), Value, Value, STREAM], Count(0, Limit::Argument(2)))
+        }
         "fseek" | "fseeko" => io(&[STREAM, Value, Value], STATUS),
         "ftell" | "ftello" => io(&[STREAM], LONG_COUNT),
         "fgetpos" => io(&[STREAM, OUT], INT),

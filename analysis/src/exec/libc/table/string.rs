@@ -38,7 +38,7 @@ fn strings(name: &str) -> Option<Model> {
     let copy = |size| Returns::Allocation { size, contents: Contents::Data };
     Some(match name {
         "strlen" => pure(&[TEXT_0], Returns::LengthOf(0)),
-        "strnlen" => pure(&[Reads(UpTo(1), Forbidden), Value], SIZE),
+        "strnlen" => pure(&[Reads(UpTo(1), Forbidden), Value], Count(0, Limit::Argument(1))),
         "strcpy" => pure(&[COPIED, TEXT_1], FIRST_ARGUMENT),
         "stpcpy" => pure(&[COPIED, TEXT_1], END),
         "strncpy" => pure(&[Receives(Text::Padded { source: 1, room: 2 }), PREFIX, Value], FIRST_ARGUMENT),
@@ -54,10 +54,11 @@ fn strings(name: &str) -> Option<Model> {
         "strcmp" => pure(&[TEXT_0, TEXT_1], Returns::Order),
         "strcasecmp" | "strcoll" | "strverscmp" => pure(&[TEXT_0, TEXT_1], INT),
         "strncmp" | "strncasecmp" => pure(&[PREFIX, PREFIX, Value], INT),
-        "strchr" | "strrchr" | "index" | "rindex" => pure(&[TEXT_0, Value], FOUND),
+        "strchr" | "index" => pure(&[TEXT_0, Value], Returns::Letter { last: false }),
+        "strrchr" | "rindex" => pure(&[TEXT_0, Value], Returns::Letter { last: true }),
         "strchrnul" => pure(&[TEXT_0, Value], END),
         "strstr" | "strcasestr" | "strpbrk" => pure(&[TEXT_0, TEXT_1], FOUND),
-        "strspn" | "strcspn" => pure(&[TEXT_0, TEXT_1], SIZE),
+        "strspn" | "strcspn" => pure(&[TEXT_0, TEXT_1], Count(0, Limit::LengthOf(0))),
         "strtok" => using("the position of strtok", &[Keeps, TEXT_1], Borrowed(Allowed)),
         "strtok_r" | "__strtok_r" => pure(&[Keeps, TEXT_1, Keeps], Borrowed(Allowed)),
         "strsep" => pure(&[Keeps, TEXT_1], Borrowed(Allowed)),

@@ -3,10 +3,12 @@
 pub(super) use super::super::model::Extent::{Argument, Product, Rest, StringOf, Unknown, UpTo};
 pub(super) use super::super::model::Null::{Allowed, Forbidden};
 pub(super) use super::super::model::Param::{
-    Closes, Format, Frees, Handle, Keeps, Reads, Receives, ScanFormat, Value, Writes,
+    Closes, Format, Frees, Handle, Keeps, Printed, Reads, Receives, ScanFormat, Value, Writes,
 };
-pub(super) use super::super::model::Returns::{Borrowed, Computed, Input, Never, Nothing, PointerInto};
-pub(super) use super::super::model::{Contents, Hidden, Model, Param, Returns, Text};
+pub(super) use super::super::model::Returns::{
+    Borrowed, Computed, Count, Input, Never, Nothing, PointerInto,
+};
+pub(super) use super::super::model::{Contents, Hidden, Limit, Model, Param, Returns, Text};
 
 /// A string that is read, as the first, second or third argument.
 pub(super) const TEXT_0: Param = Reads(StringOf(0), Forbidden);
@@ -26,7 +28,9 @@ pub(super) const INT_MAX: i64 = i32::MAX as i64;
 pub(super) const NUMBER: Returns = Computed(i64::MIN, i64::MAX);
 pub(super) const INT: Returns = Computed(i32::MIN as i64, INT_MAX);
 pub(super) const NATURAL: Returns = Computed(0, INT_MAX);
-pub(super) const SIZE: Returns = Computed(0, i64::MAX);
+pub(super) const SIZE: Returns = Count(0, Limit::Untracked);
+/// The length of a text, or -1 on failure.
+pub(super) const LENGTH: Returns = Count(-1, Limit::Untracked);
 /// 0, or -1 on failure.
 pub(super) const STATUS: Returns = Computed(-1, 0);
 /// A count or a descriptor, or -1 on failure.
