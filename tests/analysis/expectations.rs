@@ -90,7 +90,9 @@ impl Answers<'_> {
                 let verdict = self.report.verdict;
                 let reasons = self.report.functions.iter().filter_map(|function| function.reason.as_ref());
                 let reasons: Vec<_> = reasons.map(|reason| &reason.message).collect();
-                let met = wanted == spelled(verdict) || (wanted == "quiet" && verdict != Verdict::Unsafe);
+                let met = wanted == spelled(verdict)
+                    || (wanted == "quiet" && verdict != Verdict::Unsafe)
+                    || (wanted == "unproved" && verdict != Verdict::Safe);
                 (met, format!("{} {reasons:?}", spelled(verdict)))
             }
             "expect" => {

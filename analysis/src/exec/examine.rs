@@ -132,7 +132,10 @@ impl Root {
                 && search.exhausted().is_none()
                 && !search.witnesses.iter().any(|witness| witness.suspicion.fault.blocks_proof())
         };
-        search.run(Budget::FirstSearch.steps(db, self.library), best.targets());
+        let searches = !super::is_trial(self.function);
+        if searches {
+            search.run(Budget::FirstSearch.steps(db, self.library), best.targets());
+        }
         for precision in [Precision::Coarse, Precision::Fine, Precision::Loose, Precision::Counting] {
             let hopeful = match precision {
                 Precision::Coarse => !self.library && best.standing.is_outgrown() && !best.is_doubted(),
@@ -150,11 +153,14 @@ impl Root {
                 })?;
             }
         }
-        if undecided(&best, &search) && (best.standing.suspect || best.standing.is_outgrown()) {
+        if searches && undecided(&best, &search) && (best.standing.suspect || best.standing.is_outgrown()) {
             search.run(Budget::SecondSearch.steps(db, self.library), best.targets());
             // A client stands for a whole program, and some code runs only after many calls.
             if super::is_client(self.function) && undecided(&best, &search) {
                 search.grow(Budget::Growth.steps(db, self.library));
+                if best.standing.dangles && !best.standing.has_gap && undecided(&best, &search) {
+                    search.run(Budget::FirstSearch.steps(db, false), best.targets());
+                }
             }
         }
         if let Some((assumed, reached)) = search.exhausted() {
@@ -168,6 +174,7 @@ impl Root {
             best.exhausted = Some(reached);
             best.suspicions.clear();
         }
+        best.standing.trouble = best.standing.trouble.or(search.overrun.map(Trouble::Suspicion));
         best.witnesses = search.witnesses;
         best.suspicions
             .retain(|&suspicion| !best.witnesses.iter().any(|witness| witness.confirms(suspicion)));

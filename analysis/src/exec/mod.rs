@@ -13,7 +13,7 @@ mod recursion;
 mod summary;
 mod witness;
 
-pub(crate) use client::{clients_of, is_client};
+pub(crate) use client::{clients_of, is_client, is_trial};
 pub(crate) use examine::{Examination, Root, examine, suspects_alone};
 pub(crate) use fault::*;
 pub(crate) use fixpoint::{Region, arrival};

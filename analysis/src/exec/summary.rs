@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::machine::{Conflict, Effect, Mode, Notes};
 use super::recursion::Solver;
-use super::{Fault, Gap, Obstacle, Suspicion};
+use super::{Gap, Obstacle, Suspicion};
 use crate::db::Db;
 use crate::heap::State;
 use crate::ir::Symbol;
@@ -63,8 +63,8 @@ pub(crate) struct Outcome {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Standing {
     pub trouble: Option<Trouble>,
-    /// The first leak that is suspected.
-    pub leak: Option<Suspicion>,
+    /// The first suspicion in the way of a proof, whatever gaps there are.
+    pub doubt: Option<Suspicion>,
     /// Something is suspected, whether or not it is in the way of a proof.
     pub suspect: bool,
     /// A block may be used after its end, so paths that show a dependence may have been cut short.
@@ -79,10 +79,10 @@ impl Standing {
     pub fn of(notes: &Notes) -> Self {
         let hard = notes.suspicions.iter().filter(|suspicion| suspicion.fault.blocks_proof());
         let troubles =
-            notes.gaps.iter().copied().map(Trouble::Gap).chain(hard.copied().map(Trouble::Suspicion));
+            notes.gaps.iter().copied().map(Trouble::Gap).chain(hard.clone().copied().map(Trouble::Suspicion));
         Self {
             trouble: troubles.min(),
-            leak: notes.suspicions.iter().copied().filter(|suspicion| suspicion.fault == Fault::Leak).min(),
+            doubt: hard.min().copied(),
             suspect: !notes.suspicions.is_empty(),
             dangles: notes.suspicions.iter().any(|suspicion| suspicion.fault.is_dangling()),
             assumed: notes.assumed,
@@ -103,7 +103,7 @@ impl Standing {
     pub fn and(self, other: Self) -> Self {
         Self {
             trouble: self.trouble.into_iter().chain(other.trouble).min(),
-            leak: self.leak.into_iter().chain(other.leak).min(),
+            doubt: self.doubt.into_iter().chain(other.doubt).min(),
             suspect: self.suspect || other.suspect,
             dangles: self.dangles || other.dangles,
             assumed: self.assumed || other.assumed,

@@ -9,6 +9,8 @@ use crate::ir::{self, Symbol};
 use crate::prepass::{self, Key};
 use crate::sets::sort;
 
+const MOST_CALLERS: usize = 16;
+
 /// How a function fares under one entry point.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Visits {
@@ -83,6 +85,8 @@ pub(super) struct Evidence<'db> {
     pub programs: Vec<(Root, &'db Visits)>,
     /// From the made-up clients of a library that call it.
     pub clients: Vec<(Root, &'db Visits)>,
+    /// From the trials that were followed to their end.
+    pub trials: Vec<(Root, &'db Visits)>,
     /// Every call that it can get is among `programs`.
     pub closed: bool,
     pub function: Symbol,
@@ -112,7 +116,10 @@ impl<'db> Evidence<'db> {
         } else {
             exec::clients_of(db, function).into_iter().filter_map(seen).collect()
         };
-        Self { programs, clients, closed, function }
+        let (mut trials, clients): (Vec<_>, _) =
+            clients.into_iter().partition(|(root, _)| exec::is_trial(root.function));
+        trials.retain(|(root, _)| exec::examine(db, *root).is_some_and(|run| !run.standing.has_gap));
+        Self { programs, clients, trials, closed, function }
     }
 
     fn callers_closed(db: &dyn Db, function: Symbol, mains: &[Symbol]) -> bool {
@@ -130,7 +137,7 @@ impl<'db> Evidence<'db> {
             entry.function == self.function
                 && entry.state.nodes().any(|(_, node)| matches!(node, crate::heap::Node::Withheld { .. }))
         };
-        for (_, visits) in self.programs.iter().chain(&self.clients) {
+        for (_, visits) in self.programs.iter().chain(&self.clients).chain(&self.trials) {
             if visits.entries.iter().any(|entry| hides(entry) && contexts.contains(entry))
                 && let Some(whole) = visits
                     .callers
@@ -143,6 +150,19 @@ impl<'db> Evidence<'db> {
             }
         }
         (contexts, assumed)
+    }
+
+    /// The contexts in which a caller, itself taken alone, passes one block twice.
+    fn overlapping_calls(&self, db: &'db dyn Db) -> Vec<Arc<Entry>> {
+        let overlaps = |entry: &&Arc<Entry>| {
+            let blocks: Vec<_> = entry.state.variables.iter().filter_map(|value| value.node()).collect();
+            let repeats = (1..blocks.len()).any(|at| blocks[..at].contains(&blocks[at]));
+            repeats && !exec::outcome(db, entry).verdict.partial
+        };
+        let callers = prepass::callers(db, self.function).iter().take(MOST_CALLERS);
+        let runs =
+            callers.filter_map(|&function| visits(db, Root { function, library: true }, self.function));
+        runs.flat_map(|visits| &visits.entries).filter(overlaps).cloned().collect()
     }
 
     /// The contexts that hover and loop verdicts are drawn from, and whether they rest on an assumption.
@@ -161,6 +181,8 @@ impl<'db> Evidence<'db> {
         } else if !trusted(&self.programs) {
             contexts.retain(|entry| !exec::outcome(db, entry).failed);
             contexts.extend(Root { function: self.function, library: true }.entry(db));
+            contexts.extend(entries(&self.trials));
+            contexts.extend(self.overlapping_calls(db));
         }
         (contexts, true)
     }

@@ -111,13 +111,12 @@ impl File<'_> {
         });
         let alone = Standing { assumed: alone.standing.assumed || takes_pointers, ..alone.standing };
         let by_callers = || private.then(|| self.standing_under_callers(function)).flatten();
-        // Alone, a function may drop what it was given, as its caller could still hold it. What the
-        // type's own functions build says whether anything does.
-        let leaking = joined(&evidence.clients)
-            .and_then(|standing| standing.leak)
-            .map(|leak| Standing { trouble: Some(Trouble::Suspicion(leak)), ..alone });
+        // The heaps that the type's own functions build count for more than an assumed one.
+        let refuted = (evidence.clients.iter().chain(&evidence.trials))
+            .find_map(|(_, visits)| visits.standing.doubt)
+            .map(|doubt| Standing { trouble: Some(Trouble::Suspicion(doubt)), ..alone });
         doubted
-            .or(leaking)
+            .or(refuted)
             .or(Some(alone).filter(|alone| alone.trouble.is_none()))
             .or_else(fallback)
             .or_else(by_callers)

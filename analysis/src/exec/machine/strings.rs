@@ -76,7 +76,8 @@ impl Machine<'_, '_> {
         text: Text,
     ) -> Result<Paths, Halt> {
         let mut paths = Paths::new();
-        for mut path in self.focused(path, arg)? {
+        let appends = matches!(text, Text::Appended { .. });
+        for mut path in if appends { self.read_on(path, arg, true)? } else { self.focused(path, arg)? } {
             let room = text.room().map(|index| self.count(&mut path, call.arg(index))).transpose()?;
             paths.extend(self.unless_empty(path, room.unwrap_or(Lin::of(1)), |this, mut path| {
                 let mut written = this.written_text(&mut path, call, arg, text)?;

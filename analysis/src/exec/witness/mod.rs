@@ -41,6 +41,8 @@ pub(crate) struct Search<'db> {
     attempts: FxHashMap<Suspicion, u32>,
     /// A fault was reached that could not be confirmed.
     unconfirmed: bool,
+    /// An access that leaves its block for some arguments.
+    pub overrun: Option<Suspicion>,
     pub witnesses: Vec<Witness>,
 }
 
@@ -67,6 +69,7 @@ impl<'db> Search<'db> {
             taken: rustc_hash::FxHashSet::default(),
             attempts: FxHashMap::default(),
             unconfirmed: false,
+            overrun: None,
             witnesses: Vec::new(),
         }
     }
@@ -160,7 +163,12 @@ impl<'db> Search<'db> {
                     let known = self.witnesses.iter().any(|known| known.suspicion == witness.suspicion);
                     self.witnesses.extend((!known).then_some(witness));
                 }
-                None => self.unconfirmed |= faulted.suspicion.fault.blocks_proof(),
+                None => {
+                    self.unconfirmed |= faulted.suspicion.fault.blocks_proof();
+                    if self.overrun.is_none() && story::overruns_for_some_arguments(&faulted) {
+                        self.overrun = Some(faulted.suspicion);
+                    }
+                }
             }
         }
     }

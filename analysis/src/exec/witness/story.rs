@@ -5,10 +5,12 @@ use std::sync::Arc;
 use super::solve::solve;
 use crate::exec::machine::Faulted;
 use crate::exec::{Event, Fault, Source, Suspicion};
-use crate::heap::{NodeId, Spot, State, Value};
+use crate::heap::{Lin, NodeId, Range, Spot, State, Storage, Value};
 use crate::ir::{Name, Symbol};
 
 const MOST_STEPS: usize = 14;
+/// Neither an empty size, nor one that wraps.
+const ORDINARY: Range = Range { least: 1, most: 1000 };
 
 /// A fault, with a path that reaches it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -117,6 +119,27 @@ pub(super) fn tell(faulted: &Faulted, stack: Vec<Spot>, snapshots: bool) -> Opti
         inputs: inputs.collect(),
         failed_allocations: failed_allocations(&events),
     })
+}
+
+/// Whether ordinary numbers from the caller drive an access out of a block that the path has made.
+/// That is no finding, as the caller may have promised otherwise, but it is no proof either.
+pub(super) fn overruns_for_some_arguments(faulted: &Faulted) -> bool {
+    let mut events: Vec<&Event> = faulted.path.history.newest_first().map(|(_, event)| event).collect();
+    events.reverse();
+    let state = &faulted.path.state;
+    let own = |&block: &NodeId| {
+        state.node(block).any_header(|header| matches!(header.storage, Storage::Heap | Storage::Stack))
+    };
+    if faulted.suspicion.fault != Fault::OutOfBounds || !faulted.blocks.iter().any(own) {
+        return false;
+    }
+    let mut facts = state.facts.clone();
+    let is_ordinary = |event: &&Event| match **event {
+        Event::Unknown { unknown, source: Source::Caller, .. } => facts.confine(Lin::bare(unknown), ORDINARY),
+        Event::Guessed | Event::Escaped | Event::CallerGaveAlias | Event::CallerGaveNull => false,
+        _ => true,
+    };
+    events.iter().all(is_ordinary) && solve(&events, &facts).is_some()
 }
 
 /// Whether a local in memory, which has just ended, held one of the blocks.

@@ -362,7 +362,6 @@ impl Join<'_> {
         (left.header.class == right.header.class).then_some(())?;
         self.grow(!left.header.covers(&right.header), !right.header.covers(&left.header));
         let size = self.terms.pair(left.size, right.size);
-        self.expect_table([left, right], size);
         let mut block = Block {
             header,
             size,
@@ -371,6 +370,10 @@ impl Join<'_> {
             text: left.text,
             string: self.string(left.string, right.string),
         };
+        if size.unknown != 0 && self.all_zeroes([left, right], size) {
+            block.cells.push(Cell::new(0, crate::heap::ENDLESS, Value::NULL));
+            return Some(block);
+        }
         let (mut rest, mut at) = ([&left.cells[..], &right.cells[..]], i64::MIN);
         while let Some(start) =
             rest.iter().filter_map(|cells| cells.first()).map(|cell| cell.start.max(at)).min()

@@ -1,7 +1,7 @@
 //! Joining arrays: a border stays where it moves with a variable, and runs between borders merge.
 
 use super::Join;
-use crate::heap::{Block, Lin, Node, NodeId, Run, Summary, Table, Value};
+use crate::heap::{Block, ENDLESS, Lin, Node, NodeId, Run, Summary, Table, Value};
 
 const WIDEST_POINTER: i64 = 8;
 
@@ -32,16 +32,22 @@ impl Join<'_> {
         Some(())
     }
 
-    /// A block of zeroes may yet become a table of pointers, whose length must then be comparable.
-    pub(super) fn expect_table(&mut self, blocks: [&Block; 2], size: Lin) {
-        let zeroed = |block: &&Block| matches!(block.cells[..], [cell] if cell.value == Value::NULL);
-        if i64::from(size.scale).abs() > WIDEST_POINTER
-            && blocks.iter().all(zeroed)
+    /// Whether both blocks are all zeroes, whatever their sizes. Such a block may yet become a table of
+    /// pointers, whose length must then be comparable.
+    pub(super) fn all_zeroes(&mut self, blocks: [&Block; 2], size: Lin) -> bool {
+        let zeroed = |block: &&Block| {
+            let end = block.size.constant().unwrap_or(ENDLESS);
+            matches!(block.cells[..], [cell] if (cell.start, cell.end, cell.value) == (0, end, Value::NULL))
+        };
+        let both = blocks.iter().all(zeroed);
+        if both
+            && i64::from(size.scale).abs() > WIDEST_POINTER
             && let [Some((left, 0)), Some((right, 0))] =
                 blocks.map(|block| block.size.divided(WIDEST_POINTER))
         {
             self.leaping.push([left, right]);
         }
+        both
     }
 
     /// How many runs of each side lie before the next common border.
