@@ -18,6 +18,7 @@ fn region(function: &Function, site: SiteId, rough: bool) -> Region {
                 turns: vec![looped.step],
                 step: Some(looped.step),
                 rough,
+                unrolled: false,
             }
         }
         SiteId::Calls { count, .. } => {
@@ -27,6 +28,7 @@ fn region(function: &Function, site: SiteId, rough: bool) -> Region {
                 turns: borders[1..count].to_vec(),
                 step: None,
                 rough,
+                unrolled: false,
             }
         }
     }
@@ -67,13 +69,25 @@ fn tracked<'db>(db: &'db dyn Db, visit: Visit<'db>) -> Option<Notes> {
     if rough.as_ref().is_some_and(settled) {
         return rough;
     }
+    let confirmed = |mut notes: Notes| {
+        let mut sure = notes.conflicts.iter().filter(|conflict| !conflict.vague).peekable();
+        if matches!(site, SiteId::Loop(_)) && sure.peek().is_some() && sure.all(|conflict| conflict.in_array)
+        {
+            let mode = Mode { tracking: true, patient: false, ..entry.mode };
+            let unrolled = Region { unrolled: true, ..region(function, site, false) };
+            let seen = Solver::new(db, symbol, mode).track(symbol, mode, &unrolled, states.clone());
+            notes.conflicts.iter_mut().for_each(|conflict| conflict.vague = true);
+            notes.conflicts.extend(seen.conflicts.into_iter().filter(|conflict| !conflict.vague));
+        }
+        notes
+    };
     let first = track(false, false);
     let outgrown = Standing::of(&first).is_outgrown();
     if !outgrown || has_sure_conflict(&first) || has_hidden_effect(&first) {
-        return Some(first);
+        return Some(confirmed(first));
     }
     // A rough run invents conflicts, but no hidden effects.
-    Some(rough.filter(has_hidden_effect).unwrap_or_else(|| track(false, true)))
+    Some(rough.filter(has_hidden_effect).unwrap_or_else(|| confirmed(track(false, true))))
 }
 
 fn has_sure_conflict(notes: &Notes) -> bool {

@@ -14,6 +14,8 @@ use crate::prepass::{Flow, Slice};
 
 /// More states than this are merged in the middle of a block.
 const CROWD: usize = 24;
+/// How often an unrolled run passes one block.
+const UNROLLED_PASSES: u32 = 4;
 
 /// The part of a function whose turns are compared with each other.
 #[derive(Clone, Debug)]
@@ -26,6 +28,9 @@ pub(crate) struct Region {
     pub step: Option<BlockId>,
     /// Take each call to touch all that it can reach. That is quick, and often enough.
     pub rough: bool,
+    /// Run only the first turns of each loop, and join nothing. That may miss a conflict, but it does
+    /// not mix the marks of different elements.
+    pub unrolled: bool,
 }
 
 pub(super) struct Run<'a, 'db> {
@@ -75,7 +80,7 @@ impl<'db> Run<'_, 'db> {
         }
         let mut agenda = Agenda::from([((start, Reverse(start)), states)]);
         let mut invariants: BTreeMap<BlockId, StateSet> = BTreeMap::new();
-        let mut exits = Vec::new();
+        let (mut exits, mut passes) = (Vec::new(), BTreeMap::new());
         while let Some(((_, Reverse(block)), mut states)) = agenda.pop_first() {
             self.solver.db.unwind_if_revision_cancelled();
             self.point = Point { block, index: 0 };
@@ -84,7 +89,15 @@ impl<'db> Run<'_, 'db> {
                     region.step.is_none() && region.turns.last().is_some_and(|&last| last <= block);
             }
             let flow = self.flow.block(block);
-            if flow.loops_from.is_some() {
+            if self.region.is_some_and(|region| region.unrolled) {
+                if flow.loops_from.is_some() {
+                    // An inner loop starts afresh in each turn of an outer one.
+                    passes.split_off(&BlockId(block.0 + 1));
+                    let passed = passes.entry(block).and_modify(|count| *count += 1).or_insert(1);
+                    states.retain(|_| *passed <= UNROLLED_PASSES);
+                }
+                states.truncate(CROWD / 2);
+            } else if flow.loops_from.is_some() {
                 let set = invariants.entry(block).or_default();
                 self.merge(set, states, &flow.live, Some(&flow.thresholds))?;
                 states = set.take_new();
@@ -169,7 +182,9 @@ impl<'db> Run<'_, 'db> {
             );
             after.iter_mut().for_each(|path| self.machine().settle(path, dying.iter().copied()));
             paths = after;
-            if paths.len() > crowd || paths.len() > 4 && matches!(instr, Instr::Call { .. }) {
+            if self.region.is_some_and(|region| region.unrolled) {
+                paths.truncate(CROWD);
+            } else if paths.len() > crowd || paths.len() > 4 && matches!(instr, Instr::Call { .. }) {
                 let states = self.merged(paths.into_iter().map(|path| *path.state).collect(), &live)?;
                 paths = states.into_iter().map(Path::from).collect();
                 crowd = CROWD.max(2 * paths.len());

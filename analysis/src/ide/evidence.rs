@@ -85,7 +85,7 @@ pub(super) struct Evidence<'db> {
     pub programs: Vec<(Root, &'db Visits)>,
     /// From the made-up clients of a library that call it.
     pub clients: Vec<(Root, &'db Visits)>,
-    /// From the trials that were followed to their end.
+    /// From the trials in which no unseen code runs.
     pub trials: Vec<(Root, &'db Visits)>,
     /// Every call that it can get is among `programs`.
     pub closed: bool,
@@ -118,7 +118,8 @@ impl<'db> Evidence<'db> {
         };
         let (mut trials, clients): (Vec<_>, _) =
             clients.into_iter().partition(|(root, _)| exec::is_trial(root.function));
-        trials.retain(|(root, _)| exec::examine(db, *root).is_some_and(|run| !run.standing.has_gap));
+        let is_sound = |run: &Examination| !run.standing.has_gap || run.standing.is_outgrown();
+        trials.retain(|(root, _)| exec::examine(db, *root).is_some_and(is_sound));
         Self { programs, clients, trials, closed, function }
     }
 
@@ -181,7 +182,8 @@ impl<'db> Evidence<'db> {
         } else if !trusted(&self.programs) {
             contexts.retain(|entry| !exec::outcome(db, entry).failed);
             contexts.extend(Root { function: self.function, library: true }.entry(db));
-            contexts.extend(entries(&self.trials));
+            let whole = |entry: &Arc<Entry>| !exec::outcome(db, entry).verdict.partial;
+            contexts.extend(entries(&self.trials).into_iter().filter(whole));
             contexts.extend(self.overlapping_calls(db));
         }
         (contexts, true)

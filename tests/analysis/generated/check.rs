@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
 use fastrand::Rng;
-use heapshape_analysis::{Code, Finding, Parallelism, SiteKind, Verdict};
+use heapshape_analysis::{Code, Finding, Note, Parallelism, SiteKind, Verdict};
 
 use super::interpret::{Choices, Claims, Outcome, run};
 use super::source::Source;
@@ -85,9 +85,11 @@ fn compare(text: &str, program: &Program, checked: &mut Checked) {
             let is_real = random_runs(program, &Claims::default()).any(|outcome| shows(&outcome, finding));
             // Inputs count from `main`; a path that starts in another function has none to replay.
             let main = report.functions.iter().find(|function| function.name == "main");
-            if is_real
-                && finding.trace.iter().all(|step| main.is_some_and(|main| step.span.start < main.span.start))
-            {
+            let before_main = |step: &Note| main.is_some_and(|main| step.span.start < main.span.start);
+            // If `main` was not followed to its end, it may never make the call that shows the fault.
+            let cut_short = main.is_some_and(|main| main.verdict != Verdict::Safe);
+            if finding.trace.iter().all(before_main) && (is_real || cut_short) {
+                checked.labels.extend((!is_real).then(|| "findings that `main` does not reach".to_owned()));
                 continue;
             }
             let trouble = if is_real { "wrong inputs for" } else { "no run shows" };

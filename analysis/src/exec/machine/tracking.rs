@@ -17,6 +17,8 @@ pub(crate) struct Conflict {
     pub name: Option<Name>,
     /// The bytes were not placed exactly, so the two may never meet.
     pub vague: bool,
+    /// They lie in an element of an array, whose marks may be those of its neighbours.
+    pub in_array: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,7 +43,8 @@ pub(crate) enum Effect {
 }
 
 impl Path {
-    /// Whether an element was reached by an index like `i * n + j`, which the facts cannot tell from others.
+    /// Whether an element was reached by an index like `i * n + j`, or under a bound like `n / 2`, which
+    /// the facts cannot tell from others.
     fn has_intricate_index(&self, element: NodeId) -> bool {
         let Some((array, ..)) = self.state.array_of(element) else { return false };
         let facts = &self.state.facts;
@@ -49,8 +52,9 @@ impl Path {
         runs.filter(|run| run.node == element).any(|run| {
             facts.formulas.iter().any(|&(formula, result)| {
                 let result = Lin::bare(result);
-                matches!(formula.op, BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul)
-                    && facts.excess(result, run.first) == -facts.excess(run.first, result)
+                matches!(formula.op, BinaryOp::Div | BinaryOp::Shr) && !facts.proves_eq(result, run.first)
+                    || matches!(formula.op, BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul)
+                        && facts.excess(result, run.first) == -facts.excess(run.first, result)
             })
         })
     }
@@ -147,7 +151,8 @@ impl Machine<'_, '_> {
                 let vague = vague
                     || path.state.regions.used != 0
                     || touch != Touch::Free && earlier.end - earlier.start > end - start;
-                let conflict = Conflict { earlier, later: self.spot(), touch, name, vague };
+                let in_array = path.state.array_of(node).is_some();
+                let conflict = Conflict { earlier, later: self.spot(), touch, name, vague, in_array };
                 add_new(&mut self.notes.conflicts, conflict);
             }
         }
@@ -168,7 +173,7 @@ impl Machine<'_, '_> {
             if earlier.age > 0 && (earlier.touch, touch) != (Touch::Read, Touch::Read) {
                 add_new(
                     &mut self.notes.conflicts,
-                    Conflict { earlier, later: whole.spot, touch, name: None, vague: true },
+                    Conflict { earlier, later: whole.spot, touch, name: None, vague: true, in_array: false },
                 );
             }
             add_new(&mut marks, Mark { touch: earlier.touch, age: earlier.age, ..whole });
