@@ -218,6 +218,15 @@ impl<'a> Graph<'a> {
                 }
             }
         }
+        if let Some(block) = self.state.node(vertex.node).block() {
+            let arrays = (vertex.class.layout.iter().flat_map(|layout| &layout.fields))
+                .filter(|field| field.repeat.is_some() && field.pointee.is_some())
+                .map(|field| {
+                    (field.offset as i64, block.read(field.offset as i64, field.offset as i64 + 1).value)
+                });
+            let unopened = arrays.filter(|(_, value)| matches!(value, Value::Lazy(_)));
+            contents.extend(unopened.map(|(start, value)| (start, false, vec![Ok(value)])));
+        }
         let missing = declared.iter().filter(|field| !contents.iter().any(|(start, ..)| start == *field));
         let missing: Vec<Contents> =
             missing.map(|&field| (field, false, vec![Ok(Value::Uninitialised)])).collect();

@@ -155,7 +155,8 @@ impl Roles {
     /// States come largest first: a small one may not show which way the structure runs.
     fn learn(&mut self, graph: &Graph) {
         let has = |field: &Field, test: &dyn Fn(Tie) -> bool| {
-            graph.onward(field).iter().any(|(_, tie, _)| test(*tie))
+            let live = |vertex: usize| !graph.vertices[vertex].storage.is_dead();
+            graph.onward(field).iter().any(|&(vertex, tie, _)| live(vertex) && test(tie))
         };
         let mut owning: Vec<&Field> =
             graph.node_fields().filter(|field| has(field, &|tie| tie == Tie::Child)).collect();
@@ -229,6 +230,7 @@ impl Roles {
                 || !graph.onward(field).is_empty() && self.backbone.is_empty()
             {
                 add_new(&mut self.backbone, field.name.clone());
+                self.branches |= field.in_array;
             } else if !graph.onward(field).is_empty() && !self.backbone.contains(&field.name) {
                 add_new(&mut self.back_links, field.name.clone());
             }
