@@ -191,7 +191,12 @@ impl<'a> Graph<'a> {
         let declared: Vec<i64> = vertex.class.pointer_fields().collect();
         let mut add = |start: i64, end: i64, array: bool, held: Vec<Result<Value, Role>>| {
             let links = held.iter().any(|held| held.map_or_else(|role| !role.is_scalar(), Value::is_address));
-            let fields = declared.iter().copied().filter(|field| !links && (start..end).contains(field));
+            let unopened = !array && matches!(held[..], [Ok(Value::Lazy(_)) | Err(Role::Lazy(_))]);
+            let arrays = (vertex.class.layout.iter().flat_map(|layout| &layout.fields))
+                .filter(|field| unopened && field.repeat.is_some() && field.pointee.is_some())
+                .map(|field| field.offset as i64);
+            let fields =
+                declared.iter().copied().chain(arrays).filter(|field| !links && (start..end).contains(field));
             contents.extend(fields.chain(links.then_some(start)).map(|field| (field, array, held.clone())));
         };
         match (self.state.node(vertex.node), vertex.kind) {
@@ -217,15 +222,6 @@ impl<'a> Graph<'a> {
                     );
                 }
             }
-        }
-        if let Some(block) = self.state.node(vertex.node).block() {
-            let arrays = (vertex.class.layout.iter().flat_map(|layout| &layout.fields))
-                .filter(|field| field.repeat.is_some() && field.pointee.is_some())
-                .map(|field| {
-                    (field.offset as i64, block.read(field.offset as i64, field.offset as i64 + 1).value)
-                });
-            let unopened = arrays.filter(|(_, value)| matches!(value, Value::Lazy(_)));
-            contents.extend(unopened.map(|(start, value)| (start, false, vec![Ok(value)])));
         }
         let missing = declared.iter().filter(|field| !contents.iter().any(|(start, ..)| start == *field));
         let missing: Vec<Contents> =
