@@ -186,6 +186,13 @@ impl Block {
         Self::new(Storage::Library, Class::UNTYPED, Lin::of(ENDLESS), Value::Lazy(Provider::Library))
     }
 
+    /// In an exact run: a block of the library with a string that the outside world is free to choose.
+    pub fn of_input() -> Self {
+        let mut block = Self::of_library();
+        block.header.pristine = true;
+        block
+    }
+
     /// What stands for every inert block of this one's storage.
     pub(super) fn generalised(&self) -> Self {
         let mut block = match self.header.storage {

@@ -129,11 +129,18 @@ pub(super) fn interfaces(db: &dyn Db) -> Vec<Interface> {
         });
         types[place].1.push(member);
     }
-    types.into_iter().filter_map(|(record, members)| Interface::of(record, members)).collect()
+    types.into_iter().filter_map(|(record, members)| Interface::of(db, record, members)).collect()
 }
 
 impl Interface {
-    fn of(record: Layout, mut members: Vec<Member>) -> Option<Self> {
+    fn of(db: &dyn Db, record: Layout, mut members: Vec<Member>) -> Option<Self> {
+        let makers: Vec<Symbol> = members
+            .iter()
+            .filter(|member| member.role == Role::Makes)
+            .map(|member| member.function)
+            .collect();
+        members
+            .retain(|member| member.role == Role::Makes || !is_part_of_maker(db, member.function, &makers));
         let first =
             |role: Role| members.iter().find(|member| member.role == role).map(|member| member.function);
         let maker = first(Role::Makes);
@@ -155,6 +162,12 @@ impl Interface {
         self.members.iter().any(|member| member.function == caller)
             && (!Class::of(self.record).linked || walks(db, function))
     }
+}
+
+/// Whether a constructor calls a function that follows no pointer, and so takes its record to be empty.
+fn is_part_of_maker(db: &dyn Db, function: Symbol, makers: &[Symbol]) -> bool {
+    prepass::callers(db, function).iter().any(|caller| makers.contains(caller))
+        && prepass::footprint(db, function).followed.as_ref().is_some_and(Vec::is_empty)
 }
 
 fn may_call(db: &dyn Db, function: Symbol, test: impl Fn(Model) -> bool) -> bool {

@@ -7,8 +7,10 @@
 //! proof in doubt, but it proves nothing and gives no finding.
 
 mod build;
+mod contract;
 mod interface;
 
+pub(super) use self::contract::may_break_contract;
 use self::interface::interfaces;
 use super::examine::Root;
 use crate::db::Db;

@@ -39,6 +39,11 @@ impl Machine<'_, '_> {
             };
             path.state.variables.push(value);
         }
+        if let (Some(exact), [Value::Int(argc), argv, ..], false) =
+            (&mut self.exact, &path.state.variables[..], self.mode.library)
+        {
+            exact.command_line = argv.node().map(|argv| (argv, *argc));
+        }
         path
     }
 

@@ -225,9 +225,10 @@ impl Machine<'_, '_> {
     /// Touches the object that `arg` points at: a scalar, a record, or the rest of an array.
     fn touch_object(&mut self, path: Path, call: &Call, arg: Operand, touch: Touch) -> Result<Paths, Halt> {
         let mut paths = Paths::new();
-        for (mut path, first) in
-            self.locate(path, at(arg), Access { length: Lin::of(1), touch, pointer: false })?
-        {
+        let pointee = arg.local().and_then(|arg| self.function.local(arg).pointee);
+        let declared = pointee.map(|pointee| pointee.size as i64).filter(|&size| size > 1);
+        let length = Lin::of(declared.unwrap_or(1));
+        for (mut path, first) in self.locate(path, at(arg), Access { length, touch, pointer: false })? {
             let block = path.state.block(first.node);
             let size = block.size.constant().unwrap_or(ENDLESS);
             let layout =
@@ -237,8 +238,6 @@ impl Machine<'_, '_> {
                 plain.map(|field| i64::from(field.scalar.bytes())).max()
             });
             let array = path.array_around(first.node, Lin::of(first.start)).map(|(_, end, _)| end.min(size));
-            let pointee = arg.local().and_then(|arg| self.function.local(arg).pointee);
-            let declared = pointee.map(|pointee| pointee.size as i64).filter(|&size| size > 1);
             let object = scalar.max(declared).map(|bytes| first.start + bytes);
             let end = array.max(object).unwrap_or(size).min(size).max(first.end);
             let bytes = Bytes { end, whole: false, ..first };

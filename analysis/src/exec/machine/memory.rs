@@ -31,6 +31,10 @@ impl Machine<'_, '_> {
     ) -> Result<Paths, Halt> {
         let mut paths = Paths::new();
         for (mut path, bytes) in self.locate(path, from, scalar_access(scalar, Touch::Read))? {
+            if let Some(argc) = self.unread_argument(&path, bytes) {
+                paths.extend(self.load_argument(path, to, bytes, argc));
+                continue;
+            }
             let value = self.read(&mut path, bytes, to, scalar);
             self.assign(&mut path, to, value);
             // Variables point only at the first block of a summary.
@@ -152,6 +156,11 @@ impl Machine<'_, '_> {
         let block = path.state.block(node);
         if block.header.storage == Storage::Library {
             cells.iter().filter_map(|cell| cell.value.node()).for_each(|target| path.state.disown(target));
+            if self.exact.is_some() {
+                let block = path.state.block_mut(node);
+                block.header.pristine = false;
+                block.write(Cell::new(start, end, Value::Data));
+            }
             return Ok(());
         }
         let mut cleared = (start, end);

@@ -4,6 +4,7 @@ mod access;
 mod address;
 mod allocation;
 mod arithmetic;
+mod command_line;
 mod compare;
 mod cycles;
 mod entry;
@@ -75,6 +76,8 @@ pub(crate) struct Exact {
     pub faulted: Vec<Faulted>,
     /// Some paths were left out, so that running out of them proves nothing.
     pub pruned: bool,
+    /// The block of `argv`, and `argc`.
+    pub command_line: Option<(NodeId, Lin)>,
     /// A variable index takes only its first value.
     pub colliding: bool,
     /// Keep the heap of each event, for pictures.
@@ -275,8 +278,12 @@ impl Machine<'_, '_> {
             }
             Rvalue::Kept(operand) => {
                 let kept = self.value(&mut path, operand)?.node();
-                if let Some(kept) = kept.filter(|&kept| !path.state.is_held_by_heap(kept)) {
-                    path.state.disown(kept);
+                match kept {
+                    Some(kept) if path.state.is_held_by_heap(kept) => {
+                        self.log(&mut path, Event::HandedOut(kept))
+                    }
+                    Some(kept) => path.state.disown(kept),
+                    None => {}
                 }
                 Value::Uninitialised
             }

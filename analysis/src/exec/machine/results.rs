@@ -6,7 +6,7 @@ use smallvec::smallvec;
 
 use super::library::Call;
 use super::{Machine, Outcomes};
-use crate::exec::libc::{Contents, Extent, Hidden, Limit, Null, Returns};
+use crate::exec::libc::{Contents, Extent, Hidden, Limit, Null, Param, Returns};
 use crate::exec::{Event, Halt, Path, Source};
 use crate::heap::{Block, Cell, Class, Lin, Origin, Provider, Range, Storage, Value};
 use crate::ir::{Comparison, IntType, LocalId, Operand, Scalar, Symbol};
@@ -41,6 +41,12 @@ impl Machine<'_, '_> {
     }
 
     fn computed_by(&mut self, path: &mut Path, call: &Call, range: Range) -> Result<Lin, Halt> {
+        let args = self.question(path, call)?;
+        Ok(self.computed(path, Some(call.symbol), args, range))
+    }
+
+    /// The arguments of a call in an exact run, with literals spelled out.
+    fn question(&mut self, path: &mut Path, call: &Call) -> Result<Vec<Value>, Halt> {
         let mut args = Vec::new();
         for &arg in call.args.iter().filter(|_| self.exact.is_some()) {
             match arg {
@@ -50,7 +56,26 @@ impl Machine<'_, '_> {
                 _ => args.push(self.value(path, arg)?),
             }
         }
-        Ok(self.computed(path, Some(call.symbol), args, range))
+        Ok(args)
+    }
+
+    fn borrowed(&mut self, path: &mut Path, call: &Call, null: Null) -> Result<Value, Halt> {
+        // It ends with its handle, which is not followed.
+        self.notes.assumed |= call.model.params.iter().any(|param| matches!(param, Param::Handle(_)));
+        let is_input = call.model.state == Hidden::InputOutput;
+        let mut block = Block::of_library();
+        if self.exact.is_some() && is_input {
+            block = Block::of_input();
+        } else if self.exact.is_some() && null == Null::Allowed {
+            // A second answer to the same question is not related to the first.
+            let (callee, args) = (Some(call.symbol), self.question(path, call)?);
+            let question = Event::Computed { callee, args, result: Lin::ZERO };
+            let is_repeated = path.history.newest_first().any(|(_, event)| *event == question);
+            self.log(path, if is_repeated { Event::Guessed } else { question });
+            block = Block::of_input();
+        }
+        block.header.untested = null == Null::Allowed;
+        Ok(path.state.add_block(block))
     }
 
     /// Only input and output are free to give any count within the limit.
@@ -104,10 +129,10 @@ impl Machine<'_, '_> {
     ) -> Lin {
         let untouched = |value: &Value| {
             let block = path.state.node(value.node()?).block()?;
-            if let [Cell { value: Value::Lazy(provider), .. }] = block.cells[..] {
-                Some(provider)
-            } else {
-                None
+            let is_free = block.header.pristine || block.header.storage != Storage::Library;
+            match block.cells[..] {
+                [Cell { value: Value::Lazy(provider), .. }] if is_free => Some(provider),
+                _ => None,
             }
         };
         let input =
@@ -214,11 +239,7 @@ impl Machine<'_, '_> {
                 }
                 inside
             }
-            Returns::Borrowed(null) => {
-                let mut block = Block::of_library();
-                block.header.untested = null == Null::Allowed;
-                path.state.add_block(block)
-            }
+            Returns::Borrowed(null) => self.borrowed(&mut path, call, null)?,
             Returns::Allocation { size, contents } => {
                 let copied = if let Extent::StringOf(index) = size {
                     Some(self.text_of(&mut path, call.arg(index))?)

@@ -5,6 +5,7 @@ mod coverage;
 mod growth;
 mod solve;
 mod story;
+mod sure;
 mod thread;
 
 use std::collections::VecDeque;
@@ -14,6 +15,7 @@ use rustc_hash::FxHashMap;
 pub(crate) use story::{Happening, Step, Witness};
 use thread::{Pause, Runner, Thread};
 
+use super::client::{is_client, may_break_contract};
 use super::machine::{Exact, Mode, Notes};
 use super::{Fault, Suspicion};
 use crate::db::Db;
@@ -157,7 +159,9 @@ impl<'db> Search<'db> {
             }
             *attempts += 1;
             self.runner.steps += faulted.path.history.newest_first().count() as u64 / 8;
-            match story::tell(&faulted, stack, self.runner.exact.snapshots) {
+            let root = stack.first().map_or(faulted.suspicion.spot.function, |call| call.function);
+            let excused = is_client(root) && may_break_contract(self.runner.db, root, &faulted);
+            match (!excused).then(|| story::tell(&faulted, stack, self.runner.exact.snapshots)).flatten() {
                 Some(witness) => {
                     *attempts = u32::MAX;
                     let known = self.witnesses.iter().any(|known| known.suspicion == witness.suspicion);
@@ -165,7 +169,7 @@ impl<'db> Search<'db> {
                 }
                 None => {
                     self.unconfirmed |= faulted.suspicion.fault.blocks_proof();
-                    if self.overrun.is_none() && story::overruns_for_some_arguments(&faulted) {
+                    if self.overrun.is_none() && sure::overruns_for_some_arguments(&faulted) {
                         self.overrun = Some(faulted.suspicion);
                     }
                 }

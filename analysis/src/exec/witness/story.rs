@@ -3,14 +3,13 @@
 use std::sync::Arc;
 
 use super::solve::solve;
+use super::sure::{caller_chose, is_sure};
 use crate::exec::machine::Faulted;
-use crate::exec::{Event, Fault, Source, Suspicion};
-use crate::heap::{Lin, NodeId, Range, Spot, State, Storage, Value};
+use crate::exec::{Event, Source, Suspicion};
+use crate::heap::{NodeId, Spot, State, Value};
 use crate::ir::{Name, Symbol};
 
 const MOST_STEPS: usize = 14;
-/// Neither an empty size, nor one that wraps.
-const ORDINARY: Range = Range { least: 1, most: 1000 };
 
 /// A fault, with a path that reaches it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -65,7 +64,7 @@ pub(super) fn tell(faulted: &Faulted, stack: Vec<Spot>, snapshots: bool) -> Opti
     let mut history: Vec<(Spot, &Event)> = faulted.path.history.newest_first().collect();
     history.reverse();
     let events: Vec<&Event> = history.iter().map(|(_, event)| *event).collect();
-    if !is_sure(faulted, &events) {
+    if !is_sure(faulted, &history, &events) {
         return None;
     }
     let values = solve(&events, &faulted.path.state.facts)?;
@@ -121,91 +120,10 @@ pub(super) fn tell(faulted: &Faulted, stack: Vec<Spot>, snapshots: bool) -> Opti
     })
 }
 
-/// Whether ordinary numbers from the caller drive an access out of a block that the path has made.
-/// That is no finding, as the caller may have promised otherwise, but it is no proof either.
-pub(super) fn overruns_for_some_arguments(faulted: &Faulted) -> bool {
-    let mut events: Vec<&Event> = faulted.path.history.newest_first().map(|(_, event)| event).collect();
-    events.reverse();
-    let state = &faulted.path.state;
-    let own = |&block: &NodeId| {
-        state.node(block).any_header(|header| matches!(header.storage, Storage::Heap | Storage::Stack))
-    };
-    if faulted.suspicion.fault != Fault::OutOfBounds || !faulted.blocks.iter().any(own) {
-        return false;
-    }
-    let mut facts = state.facts.clone();
-    let is_ordinary = |event: &&Event| match **event {
-        Event::Unknown { unknown, source: Source::Caller, .. } => facts.confine(Lin::bare(unknown), ORDINARY),
-        Event::Guessed | Event::Escaped | Event::CallerGaveAlias | Event::CallerGaveNull => false,
-        _ => true,
-    };
-    events.iter().all(is_ordinary) && solve(&events, &facts).is_some()
-}
-
 /// Whether a local in memory, which has just ended, held one of the blocks.
 fn holds_any(faulted: &Faulted, local: NodeId) -> bool {
     let stores = |event: &Event| matches!(*event, Event::Linked { node, value, .. } if node == local && value.node().is_some_and(|target| faulted.blocks.contains(&target)));
     faulted.path.history.newest_first().any(|(_, event)| stores(event))
-}
-
-fn is_sure(faulted: &Faulted, events: &[&Event]) -> bool {
-    let any = |test: &dyn Fn(&Event) -> bool| events.iter().any(|event| test(event));
-    if any(&|event| matches!(event, Event::Guessed | Event::CallerGaveAlias | Event::UnlikelyNull)) {
-        return false;
-    }
-    let gave_null = any(&|event| *event == Event::CallerGaveNull);
-    let escaped = any(&|event| *event == Event::Escaped);
-    let failed = any(&|event| matches!(event, Event::AllocationFailed(_) | Event::ReallocationFailed(_)));
-    // What unseen code did is as unknown as what a caller passes, but nothing says that it can happen.
-    match faulted.suspicion.fault {
-        _ if escaped && (gave_null || caller_chose(events)) => false,
-        Fault::Leak => !any(&|event| *event == Event::PointerHidden) && !sets_field_twice(faulted, events),
-        // Another function may free the caller's block only for numbers that no caller passes.
-        Fault::UseAfterFree | Fault::DoubleFree => {
-            let own = faulted.blocks.iter().any(|&block| events.contains(&&Event::Allocated(block)));
-            let freed_here = |(spot, event): (Spot, &Event)| {
-                spot.function == faulted.suspicion.spot.function
-                    && matches!(event, Event::Freed(block) if faulted.blocks.contains(block))
-            };
-            own || !caller_chose(events) || faulted.path.history.newest_first().any(freed_here)
-        }
-        Fault::UseAfterScope | Fault::UncheckedAlloc => true,
-        Fault::NullDeref if failed => !gave_null,
-        _ => !gave_null && !caller_chose(events),
-    }
-}
-
-/// Whether a made-up client has lost a block by calling what is only meant to be called once: a
-/// function that sets a field of the object itself.
-fn sets_field_twice(faulted: &Faulted, events: &[&Event]) -> bool {
-    let by_client =
-        faulted.path.history.newest_first().any(|(spot, _)| crate::exec::is_client(spot.function));
-    let object = faulted.path.state.variables.first().and_then(|object| object.node());
-    by_client
-        && matches!(events.last(), Some(Event::Linked { node, value, .. }) if Some(*node) == object && value.node().is_some_and(|new| events.contains(&&Event::Allocated(new)) && faulted.path.state.node(new).block().is_some_and(|new| !new.header.class.linked)))
-}
-
-/// Whether the path depends on a number that came from the caller.
-fn caller_chose(events: &[&Event]) -> bool {
-    let mut from_caller: Vec<u32> = Vec::new();
-    let mut chose = false;
-    for event in events {
-        match **event {
-            Event::Unknown { unknown, source: Source::Caller, range } if range.single().is_none() => {
-                from_caller.push(unknown)
-            }
-            Event::Derived { unknown, formula }
-                if [formula.left, formula.right].iter().any(|term| from_caller.contains(&term.unknown)) =>
-            {
-                from_caller.push(unknown)
-            }
-            Event::Assumed { left, right, .. } => {
-                chose |= from_caller.contains(&left.unknown) || from_caller.contains(&right.unknown)
-            }
-            _ => {}
-        }
-    }
-    chose
 }
 
 /// The indices of the calls that have not returned.

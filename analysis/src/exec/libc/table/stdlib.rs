@@ -112,7 +112,7 @@ fn time(name: &str) -> Option<Model> {
         "gmtime_r" | "localtime_r" => pure(&[IN, Keeps], PointerInto(1, Allowed)),
         "mktime" | "timegm" => pure(&[Keeps], NUMBER),
         "asctime_r" | "ctime_r" => pure(&[IN, OUT], PointerInto(1, Allowed)),
-        "strftime" => pure(&[Writes(UpTo(1), Forbidden), Value, TEXT_2, IN], Count(0, Limit::Argument(1))),
+        "strftime" => pure(&[Writes(UpTo(1), Forbidden), Value, TEXT_2, IN], SIZE),
         "tzset" => using(CALENDAR, &[], Nothing),
         "nanosleep" => io(&[IN, OPTIONAL_OUT], STATUS),
         _ => return None,
