@@ -1,7 +1,7 @@
 //! A client calls a type's functions in any order, and the type may forbid some orders. A fault that
 //! a likely rule of that kind would prevent is no finding.
 
-use super::interface::{interfaces, tears_down};
+use super::interface::{destroys, interfaces, tears_down};
 use super::is_client;
 use crate::db::Db;
 use crate::exec::Event;
@@ -9,6 +9,7 @@ use crate::exec::Fault;
 use crate::exec::machine::Faulted;
 use crate::heap::Spot;
 use crate::ir::{self, Symbol};
+use crate::prepass::{self, Key};
 
 pub(crate) fn may_break_contract(db: &dyn Db, client: Symbol, faulted: &Faulted) -> bool {
     let Some(interface) = interfaces(db).iter().find(|interface| interface.client == client) else {
@@ -22,15 +23,18 @@ pub(crate) fn may_break_contract(db: &dyn Db, client: Symbol, faulted: &Faulted)
         (_, Event::Called(callee)) => Some((ir::function(db, *callee)?.ok()?, call)),
         _ => None,
     });
+    let is_destructor = |function: Symbol| {
+        ir::function(db, function).and_then(Result::ok).is_some_and(|code| tears_down(db, code))
+            && destroys(db, Key::new(db, function))
+    };
     match faulted.suspicion.fault {
-        // Of two functions that only release things, one may have to come first, or be the one to call.
+        // Of two destructors, the other may be the one to call.
         Fault::Leak => calls.next_back().is_some_and(|(last, _)| {
-            let others = interface.members.iter().filter(|member| member.function != last.symbol);
-            let mut others = others.filter_map(|member| ir::function(db, member.function)?.ok());
-            tears_down(db, last) && others.any(|other| tears_down(db, other))
+            let mut others = interface.members.iter().filter(|member| member.function != last.symbol);
+            is_destructor(last.symbol) && others.any(|other| is_destructor(other.function))
         }),
         // A function of the object alone that frees without a test has a precondition, and one that
-        // frees without relinking must come last.
+        // frees for the destructor without relinking must come last.
         fault if fault.is_dangling() => {
             calls.next_back();
             calls.any(|(function, call)| {
@@ -39,8 +43,11 @@ pub(crate) fn may_break_contract(db: &dyn Db, client: Symbol, faulted: &Faulted)
                 };
                 function.params == 1
                     && has(&|event| matches!(event, Event::Freed(block) if faulted.blocks.contains(block)))
-                    && !(has(&|event| matches!(event, Event::Branched(_)))
-                        && has(&|event| matches!(event, Event::Linked { .. })))
+                    && (!has(&|event| matches!(event, Event::Branched(_)))
+                        || !has(&|event| matches!(event, Event::Linked { .. }))
+                            && prepass::callers(db, function.symbol)
+                                .iter()
+                                .any(|&caller| is_destructor(caller)))
             })
         }
         _ => false,
