@@ -5,7 +5,7 @@ use smallvec::smallvec;
 use super::{Machine, Outcomes};
 use crate::exec::{Event, Halt, Path, Source};
 use crate::heap::{Formula, INFINITE, Lin, Range, Value};
-use crate::ir::{BinaryOp, IntType, Operand, Scalar};
+use crate::ir::{BinaryOp, Comparison, IntType, Operand, Scalar};
 
 /// The value of an operation; `None` where C leaves it undefined.
 pub(crate) fn evaluate(op: BinaryOp, left: i128, right: i128, ty: Option<IntType>) -> Option<i128> {
@@ -64,12 +64,31 @@ impl Machine<'_, '_> {
         let Some((left, right)) = left.zip(right) else {
             return self.address_arithmetic(path, op, operands, ty);
         };
-        let value = if ty.bytes > 8 {
-            Value::Data
-        } else {
-            Value::Int(self.compute(&mut path, Formula { op, left, right, ty: Some(ty) }))
-        };
-        Ok(smallvec![(path, value)])
+        if ty.bytes > 8 {
+            return Ok(smallvec![(path, Value::Data)]);
+        }
+        let mut outcomes = Outcomes::new();
+        // As in `while (n--)`: a count that may wrap would lose all that is known of it.
+        let counts_down =
+            op == BinaryOp::Sub && !ty.signed && right == Lin::of(1) && self.is_in_loop_condition();
+        if counts_down && left.unknown != 0 && path.state.facts.range(left).least == 0 {
+            let mut empty = path.clone();
+            if self.assume(&mut empty, Comparison::Eq, left, Lin::ZERO) {
+                let wrapped = self.number(&mut empty, ty.wrap(-1));
+                outcomes.push((empty, Value::Int(wrapped)));
+            }
+            if !self.assume(&mut path, Comparison::Lt, Lin::ZERO, left) {
+                return Ok(outcomes);
+            }
+        }
+        let value = self.compute(&mut path, Formula { op, left, right, ty: Some(ty) });
+        outcomes.push((path, Value::Int(value)));
+        Ok(outcomes)
+    }
+
+    fn is_in_loop_condition(&self) -> bool {
+        let block = self.point.block;
+        self.function.loops.iter().any(|looped| (looped.head..looped.body).contains(&block))
     }
 
     pub(super) fn convert(&mut self, path: &mut Path, operand: Operand, ty: IntType) -> Result<Value, Halt> {
@@ -156,7 +175,7 @@ impl Machine<'_, '_> {
         if let Some((bound, strictly)) =
             below.filter(|(bound, _)| bound.unknown != 0 && path.state.facts.range(*bound).most > range.least)
         {
-            _ = path.state.facts.assume(crate::ir::Comparison::Le, result.shifted(strictly.into()), bound);
+            _ = path.state.facts.assume(Comparison::Le, result.shifted(strictly.into()), bound);
         }
         result
     }

@@ -128,9 +128,14 @@ impl Machine<'_, '_> {
                 let most = if let Text::Word { width: Some(width) } = text { width.into() } else { LONGEST };
                 let is_input = call.model.state == Hidden::InputOutput;
                 origin = if is_input { Origin::Input } else { origin };
+                // Only a zero byte in the input makes it empty, and no finding should rest on that.
+                let least = self.exact.as_mut().filter(|_| is_input).map_or(0, |exact| {
+                    exact.pruned = true;
+                    1
+                });
                 self.unknown(
                     path,
-                    Range::new(0, most),
+                    Range::new(least, most),
                     if is_input { Source::Environment } else { Source::Untracked },
                 )
             }
