@@ -1,7 +1,6 @@
 //! Serves headers to the preprocessor, from editor buffers first, and bounds how much it reads.
 
 use std::borrow::Cow;
-
 use std::io;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -78,7 +77,7 @@ impl<'db> Reader<'db> {
             Contents::Text(text) => self.prepare(guard, &path, &text, depth),
             _ => return,
         };
-        self.log().tried.insert(path, Some((SourceBytes::new(bytes), 0)));
+        self.log().tried.insert(path, Some((SourceBytes::new(without_last_splice(bytes)), 0)));
     }
 
     fn log(&self) -> MutexGuard<'_, Log> {
@@ -181,4 +180,18 @@ pub(super) fn with_line_feeds(text: &str) -> Cow<'_, str> {
         other => other,
     });
     mended.collect()
+}
+
+/// The same offsets, but the last line is not continued: the lexer would read past the end.
+pub(super) fn without_last_splice(mut bytes: Vec<u8>) -> Vec<u8> {
+    let Some(line) = bytes.strip_suffix(b"\n") else { return bytes };
+    let mut rest = line.strip_suffix(b"\r").unwrap_or(line);
+    let end = rest.len();
+    let fillers: [&[u8]; 6] = [b"\\", b"??/", b" ", b"\t", b"\x0b", b"\x0c"];
+    while let Some(shorter) = fillers.iter().find_map(|filler| rest.strip_suffix(*filler)) {
+        rest = shorter;
+    }
+    let start = rest.len();
+    bytes[start..end].fill(b' ');
+    bytes
 }

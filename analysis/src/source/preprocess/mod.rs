@@ -14,7 +14,7 @@ use rucc_pp::{Context, MacroDef, MacroTable, Predef, Preprocessor, Timestamp, To
 use rucc_session::{Preinclude, SearchPath, Std};
 use rucc_target::{Arch, Env, Os, TargetInfo, Triple};
 
-use self::files::{Reader, with_line_feeds};
+use self::files::{Reader, with_line_feeds, without_last_splice};
 use self::guard::{Guard, blank};
 pub(crate) use self::guard::{TOO_LARGE, TOO_LARGE_REASON};
 pub(crate) use self::output::Output;
@@ -163,6 +163,7 @@ impl<'db> Session<'db> {
     }
 
     fn add(&mut self, path: &Path, bytes: Vec<u8>) -> FileId {
+        let bytes = without_last_splice(bytes);
         self.sources.add(path.to_string_lossy(), bytes).expect("the size limits keep the source map small")
     }
 

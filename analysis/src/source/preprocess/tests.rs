@@ -56,3 +56,20 @@ fn tokens_are_those_of_the_compiler() {
     assert!(ours.contains(&"taken"));
     assert_eq!(ours, tokens("/p/a.i", &String::from_utf8(output.stdout).unwrap()));
 }
+
+#[test]
+fn the_last_line_may_be_continued() {
+    for ending in ["\\\n", "\\\r\n", "\\\r", "\\ \t\n", "\\\n\\\n", "\\\\\n", "??/\n"] {
+        let files = [
+            ("/p/a.c", format!("#include \"b.h\"\nint a = B;\n#include \"b.h\"\nint z; {ending}")),
+            ("/p/b.h", format!("#define B 1 {ending}")),
+        ];
+        let files = files.each_ref().map(|(path, text)| (*path, text.as_str()));
+        let db = Database::with_files(&files, &["-std=c99", "-DLAST=2 \\"]);
+        let items = unit_items(&db, db.project().units(&db)[0]);
+        let own = items.iter().filter(|item| **item.position(0).path == *Path::new("/p/a.c"));
+        let words: Vec<_> =
+            own.flat_map(|item| item.code.tokens.iter().map(|token| token.as_str())).collect();
+        assert_eq!(words.join(" "), "int a = 1 ; int z ;", "{ending:?}");
+    }
+}
