@@ -49,8 +49,8 @@ pub fn refute(shape: &Shape, value: Value, memory: &Memory, in_main: bool) -> Op
     let mut everywhere = memory.in_use();
     everywhere.retain(|block| memory.blocks[*block].slots.len() == ALL_SLOTS.len());
     match shape.shared {
-        _ if !fits_kind => Some("kind"),
         Answer::No if shared_from(&nodes) => Some("shared"),
+        _ if !fits_kind => Some("kind"),
         Answer::Yes if in_main && !shared_from(&everywhere) => Some("shared"),
         Answer::No if in_main && shared_from(&everywhere) => Some(SHARED_FROM_OUTSIDE),
         _ => None,
