@@ -1,6 +1,10 @@
 //! What the roots still reach, and what is lost.
 
+use smallvec::{SmallVec, smallvec};
+
 use super::{Header, KindId, Link, Node, NodeId, Port, Regions, State, Storage, Value};
+
+type NodeFlags = SmallVec<[bool; 32]>;
 
 impl State {
     /// The nodes that may be reached from `roots`, going on only through those that `enter` accepts.
@@ -34,21 +38,22 @@ impl State {
     }
 
     /// The nodes whose every block is reached in every heap that the state stands for.
-    fn surely_reached(&self) -> Vec<bool> {
-        let mut reached = vec![false; self.capacity()];
-        let mut entered = vec![false; self.capacity()];
-        let mut pending: Vec<Value> = self.roots().filter(|value| value.is_address()).collect();
+    fn surely_reached(&self) -> NodeFlags {
+        let mut reached: NodeFlags = smallvec![false; self.capacity()];
+        let mut entered = NodeFlags::from_slice(&reached);
+        let mut pending: SmallVec<[(NodeId, Port); 32]> = SmallVec::new();
+        let target = |value: Value| value.pointer().map(|pointer| (pointer.node, pointer.port));
+        self.roots().filter_map(target).for_each(|root| pending.push(root));
         // A summary that may be absent, or stand for no element, is no sure way to anything else.
         let mut vacuous = Vec::new();
-        while let Some(value) = pending.pop() {
-            let Some(pointer) = value.pointer().filter(|pointer| !reached[pointer.node.index()]) else {
+        while let Some((id, port)) = pending.pop() {
+            if reached[id.index()] {
                 continue;
-            };
-            let id = pointer.node;
+            }
             match self.node(id) {
-                Node::Summary(summary) if pointer.port != Port::Root && !summary.climbs() => {
+                Node::Summary(summary) if port != Port::Root && !summary.climbs() => {
                     if !std::mem::replace(&mut entered[id.index()], true) {
-                        pending.extend(summary.binding(Link::Exit));
+                        pending.extend(summary.binding(Link::Exit).and_then(target));
                     }
                     continue;
                 }
@@ -58,14 +63,17 @@ impl State {
                         .bindings
                         .iter()
                         .filter(|(link, value)| new(value) && summary.surely_holds(*link));
-                    pending.extend(sure.map(|(_, value)| *value));
+                    sure.filter_map(|(_, value)| target(*value)).for_each(|next| pending.push(next));
                 }
                 Node::Block(block) => {
-                    pending
-                        .extend(block.cells.iter().map(|cell| cell.value).filter(|value| value.is_address()));
+                    block
+                        .cells
+                        .iter()
+                        .filter_map(|cell| target(cell.value))
+                        .for_each(|next| pending.push(next));
                     for run in block.tables.iter().flat_map(|table| &table.runs) {
                         vacuous.extend((!run.single).then_some(run.node));
-                        pending.push(Value::to(run.node));
+                        pending.push((run.node, Port::Root));
                     }
                 }
                 _ => {}

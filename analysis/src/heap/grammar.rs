@@ -254,9 +254,11 @@ impl Summary {
     }
 
     pub fn kinds(&self) -> impl Iterator<Item = &Kind> {
-        let ids =
-            if self.normal { (0..self.grammar.len() as KindId).collect() } else { self.reach(|_, _| true) };
-        ids.into_iter().map(|id| self.kind(id))
+        let (all, reached) = match self.normal {
+            true => (&self.grammar[..], KindIds::new()),
+            false => (&[][..], self.reach(|_, _| true)),
+        };
+        all.iter().chain(reached.into_iter().map(|id| self.kind(id)))
     }
 
     pub fn has_spine(&self) -> bool {

@@ -77,9 +77,13 @@ impl State {
         let mut join = Join {
             sides: [self, other],
             how,
-            out: Self { regions: self.regions.or(other.regions), ..Self::default() },
+            out: Self {
+                regions: self.regions.or(other.regions),
+                nodes: Vec::with_capacity(self.capacity()),
+                ..Self::default()
+            },
             matched: [vec![None; self.capacity()], vec![None; other.capacity()]],
-            pending: Vec::new(),
+            pending: Vec::with_capacity(self.capacity()),
             arrays: Vec::new(),
             borrowed: Vec::new(),
             terms: Terms::new(units),
@@ -92,14 +96,8 @@ impl State {
             let address = join.value(*left, *right)?;
             join.out.globals.push((*symbol, address));
         }
-        join.out.held =
-            self.held.iter().zip(&other.held).map(|(a, b)| join.value(*a, *b)).collect::<Option<_>>()?;
-        join.out.variables = self
-            .variables
-            .iter()
-            .zip(&other.variables)
-            .map(|(a, b)| join.value(*a, *b))
-            .collect::<Option<_>>()?;
+        join.out.held = join.values(&self.held, &other.held)?;
+        join.out.variables = join.values(&self.variables, &other.variables)?;
         join.finish()?;
         Some(join)
     }
@@ -187,6 +185,17 @@ impl Join<'_> {
     fn grow(&mut self, left: bool, right: bool) {
         self.differences.grew[0] |= left;
         self.differences.grew[1] |= right;
+    }
+
+    fn values(&mut self, left: &[Value], right: &[Value]) -> Option<Vec<Value>> {
+        let mut joined = left.to_vec();
+        for (value, other) in joined.iter_mut().zip(right) {
+            // Most variables are dead.
+            if !matches!((&value, other), (Value::Uninitialised, Value::Uninitialised)) {
+                *value = self.value(*value, *other)?;
+            }
+        }
+        Some(joined)
     }
 
     fn value(&mut self, left: Value, right: Value) -> Option<Value> {
@@ -375,6 +384,16 @@ impl Join<'_> {
             return Some(block);
         }
         let (mut rest, mut at) = ([&left.cells[..], &right.cells[..]], i64::MIN);
+        while let [[first, more @ ..], [second, others @ ..]] = rest
+            && (first.start, first.end) == (second.start, second.end)
+        {
+            let cell = self.cell([*first, *second], [left, right])?;
+            if cell.value != Value::Uninitialised {
+                block.cells.push(cell);
+            }
+            rest = [more, others];
+        }
+        // From here on the cells of one side cut those of the other.
         while let Some(start) =
             rest.iter().filter_map(|cells| cells.first()).map(|cell| cell.start.max(at)).min()
         {
