@@ -36,11 +36,9 @@ fn nesting() {
 #[test]
 fn macros() {
     let expected = "macros here expand beyond the limit";
-    check(
-        &format!("#define A0 x++;\n{}", doubling(|a, b| format!("#define A{a} A{b} A{b}"))),
-        "A40",
-        expected,
-    );
+    let doubled = format!("#define A0 x++;\n{}", doubling(|a, b| format!("#define A{a} A{b} A{b}")));
+    check(&doubled, "A40", expected);
+    check(&format!("{doubled}#define JOIN(a, b) a##b"), "JOIN(A, 40)", expected);
     check(
         &format!("#define A0(x) x x\n{}", doubling(|a, b| format!("#define A{a}(x) A{b}(A{b}(x))"))),
         "A40(x++;)",

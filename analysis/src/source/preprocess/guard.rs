@@ -1,9 +1,11 @@
 //! Bounds macro expansion before it happens, as the preprocessor cannot be stopped once it has begun.
 //!
 //! The size of an expansion is estimated as a linear function of the sizes of its arguments. A use
-//! that would be too large is overwritten with `TOO_LARGE`, which costs the item that holds it.
+//! that would be too large is overwritten with `TOO_LARGE`, which costs the item that holds it. So is
+//! the body of a macro that is too large by itself, as a pasted name may reach it unseen.
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -44,11 +46,12 @@ impl Guard {
     /// that the header's macros are known before the rest is judged.
     pub fn defused(&mut self, text: &str, include: &mut dyn FnMut(&mut Self, &str)) -> Vec<u8> {
         let (mut bytes, mut at, mut depth) = (text.as_bytes().to_vec(), 0, 0_usize);
+        let mut defined = Vec::new();
         while let Some(&byte) = text.as_bytes().get(at) {
             let start = at;
             at = lexeme_end(text, start);
             match byte {
-                b'#' => at = self.directive(text, at, include),
+                b'#' => at = self.directive(text, at, &mut defined, include),
                 b'(' if depth < MAX_DEPTH => depth += 1,
                 // What is left still nests too deep for the parser, which says so.
                 b'(' => {
@@ -63,11 +66,16 @@ impl Guard {
                     if is_modest || size <= MAX_USE_BYTES && self.total + size <= MAX_TOTAL_BYTES {
                         self.total += size;
                     } else {
-                        blank(&mut bytes[start..at]);
-                        bytes[start] = TOO_LARGE.as_bytes()[0];
+                        defuse(&mut bytes[start..at]);
                     }
                 }
                 _ => {}
+            }
+        }
+        for (name, body) in defined {
+            let size = self.size_of_macro(name, &[]).map_or(0.0, |size| size.iter().sum());
+            if !body.is_empty() && size > MAX_USE_BYTES.max(body.len() as f32 * MODEST_GROWTH) {
+                defuse(&mut bytes[body]);
             }
         }
         bytes
@@ -78,17 +86,21 @@ impl Guard {
         Self { definitions: std::mem::take(&mut self.definitions), ..Self::default() }
     }
 
-    /// Returns where the text that may be expanded goes on.
-    fn directive(
+    /// Returns where the text that may be expanded goes on. `defined` gets a macro's name and body.
+    fn directive<'text>(
         &mut self,
-        text: &str,
+        text: &'text str,
         after_hash: usize,
+        defined: &mut Vec<(&'text str, Range<usize>)>,
         include: &mut dyn FnMut(&mut Self, &str),
     ) -> usize {
         let end = line_end(text, after_hash);
         let (directive, rest) = split_word(text[after_hash..end].trim_start());
         match (directive, split_word(rest.trim_start())) {
-            ("define", (name, rest)) => self.define(name, rest),
+            ("define", (name, rest)) => {
+                self.define(name, rest);
+                defined.push((name, end - split_definition(rest).1.trim_start().len()..end));
+            }
             ("include", _) if let Some(name) = rest.split('"').nth(1) => include(self, name),
             ("if" | "elif", _) => return end - rest.len(),
             _ => {}
@@ -205,15 +217,20 @@ impl Guard {
         }
         self.consult(name);
         let definition = Arc::clone(self.definitions.get(name)?);
-        let (parameters, body) = match definition.strip_prefix('(').and_then(|rest| rest.split_once(')')) {
-            Some((list, body)) => (list.split(',').map(parameter_name).collect(), body),
-            None => (Vec::new(), &*definition),
-        };
+        let (parameters, body) = split_definition(&definition);
         // A macro is not expanded inside itself.
         self.sizes.insert((*key).into(), smallvec![name.len() as f32]);
         let size = self.size_of_text(&substituted(body, &parameters, passed), &parameters, 0);
         self.sizes.insert(key.into(), size.clone());
         Some(size)
+    }
+}
+
+/// The parameters and the body, from what follows a macro's name.
+fn split_definition(definition: &str) -> (Vec<&str>, &str) {
+    match definition.strip_prefix('(').and_then(|rest| rest.split_once(')')) {
+        Some((list, body)) => (list.split(',').map(parameter_name).collect(), body),
+        None => (Vec::new(), definition),
     }
 }
 
@@ -226,6 +243,11 @@ fn substituted(body: &str, parameters: &[&str], passed: &[Option<Arc<str>>]) -> 
         result += index.and_then(|index| passed.get(index)?.as_deref()).unwrap_or(&body[start..at]);
     }
     result
+}
+
+fn defuse(bytes: &mut [u8]) {
+    blank(bytes);
+    bytes[0] = TOO_LARGE.as_bytes()[0];
 }
 
 pub(super) fn blank(bytes: &mut [u8]) {
