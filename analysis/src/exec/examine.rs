@@ -70,7 +70,8 @@ impl Root {
     }
 
     fn is_too_high(self, db: &dyn Db) -> bool {
-        self.library && prepass::footprint(db, self.function).height > MOST_HEIGHT
+        let footprint = prepass::footprint(db, self.function);
+        self.library && (footprint.height > MOST_HEIGHT || footprint.tangled)
     }
 
     fn with_machine<T>(

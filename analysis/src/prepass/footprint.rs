@@ -13,6 +13,8 @@ use crate::sets::sort;
 
 /// Each call passes its globals on, so a chain of calls costs the square of their number.
 const MOST_GLOBALS: usize = 1000;
+/// Each function of a recursion runs through the others again.
+const MOST_MEMBERS: usize = 2000;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Footprint {
@@ -22,6 +24,8 @@ pub(crate) struct Footprint {
     pub crowded: bool,
     /// The longest chain of calls below it; a recursion counts as one.
     pub height: usize,
+    /// It is in a recursion of too many functions.
+    pub tangled: bool,
     /// The functions without a body among its callees.
     pub outside: Vec<Symbol>,
     pub writes: bool,
@@ -35,8 +39,9 @@ pub(crate) fn footprint(db: &dyn Db, function: Symbol) -> &Footprint {
 
 #[salsa::tracked]
 fn of_component<'db>(db: &'db dyn Db, leader: Key<'db>) -> Footprint {
-    let mut all = Footprint { followed: Some(Vec::new()), ..Footprint::default() };
     let members = members(db, leader);
+    let tangled = members.len() > MOST_MEMBERS;
+    let mut all = Footprint { followed: Some(Vec::new()), tangled, ..Footprint::default() };
     for &member in members {
         let Some(own) = uses(db, member) else { continue };
         all.add(&own.globals, own.writes || !own.indirect_calls.is_empty(), &own.followed);

@@ -47,6 +47,13 @@ fn a_fault_below_a_long_chain_is_found_once() {
 }
 
 #[test]
+fn too_large_a_recursion_is_named_as_the_limit() {
+    let report = chain("void f2000(int *); if (*p) f2000(p);", 2001, |_| String::new());
+    assert_eq!(verdicts(&report), [Verdict::Unknown; 2001]);
+    assert!(reason(&report).contains("limit of 2,000"), "{}", reason(&report));
+}
+
+#[test]
 fn too_many_globals_are_named_as_the_limit() {
     let counters = |_| (0..100).map(|at| format!("static int n{at}; n{at}++; ")).collect();
     let report = chain("*p = 1;", 13, counters);
