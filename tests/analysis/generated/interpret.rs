@@ -249,20 +249,19 @@ impl<'a> Machine<'a> {
 
     fn assign(&mut self, target: &'a Expr, source: &'a Expr) -> Result<(), Halt> {
         let start = self.log.len();
-        let value = self.value(source)?;
+        let value = self.value(source);
+        let accumulates = matches!((target.variable(), source), (Some(name), Expr::Binary("+" | "-", left, right))
+            if left.variable() == Some(name) && !right.mentions(name));
+        // The total is read first, and is no less a total if the term faults.
+        self.log.get_mut(start).into_iter().for_each(|read| read.accumulates |= accumulates);
+        let value = value?;
         // Should the store fault, the value is still held and not yet lost.
         let held = self.memory.allocate(Storage::Stack, vec![value]);
         let address = self.place(target)?;
         self.memory.blocks[held.block].live = false;
         self.memory.blocks[address.block].slots[address.slot] = value;
         self.note_write(address);
-        if let (Some(name), Expr::Binary("+" | "-", left, right)) = (target.variable(), source)
-            && left.variable() == Some(name)
-            && !right.mentions(name)
-        {
-            let own = self.log[start..].iter_mut().filter(|access| access.address == address);
-            own.for_each(|access| access.accumulates = true);
-        }
+        self.log.last_mut().expect("the write").accumulates = accumulates;
         if matches!(self.choices, Choices::Replay { .. })
             && self.memory.is_on_cycle(address.block, &ALL_SLOTS)
         {

@@ -89,6 +89,7 @@ fn dependences_are_seen() {
     let loops = [
         ("touch(p);", false),
         ("n += p->key;", false),
+        ("n += p->next->key;", false),
         ("i = p->key; | p->sum = i;", false),
         ("p->sum = u->key;", false),
         ("p->key = u->key;", true),
