@@ -240,11 +240,13 @@ impl Summary {
     /// The kinds that the start reaches through the slots that `follow` accepts.
     pub fn reach(&self, follow: impl Fn(&Kind, &Slot) -> bool) -> KindIds {
         let mut found = self.start.clone();
+        let mut seen: SmallVec<[bool; 32]> = smallvec::smallvec![false; self.grammar.len()];
+        found.iter().for_each(|&id| seen[id as usize] = true);
         let mut next = 0;
         while let Some(&id) = found.get(next) {
             let kind = self.kind(id);
             for child in kind.slots.iter().filter(|slot| follow(kind, slot)).flat_map(Slot::children) {
-                if !found.contains(&child) {
+                if !std::mem::replace(&mut seen[child as usize], true) {
                     found.push(child);
                 }
             }

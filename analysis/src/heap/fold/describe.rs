@@ -114,20 +114,20 @@ impl<'a> Description<'a> {
             .filter(|link| link.edge().is_some_and(|edge| summary.contains(edge)))
             .collect();
         recurring.iter().try_for_each(|&link| self.keep(id, summary, link))?;
-        let mut copies: Vec<((KindId, bool, bool), KindId)> = Vec::new();
+        let mut copies: Vec<[[Option<KindId>; 2]; 2]> = vec![Default::default(); summary.grammar.len()];
         let mut copy = |this: &mut Self, old: KindId, first: bool, on_spine: bool| {
             let key = (old, first, on_spine && summary.kind(old).spine != Spine::Off);
-            let known = copies.iter().find(|(known, _)| *known == key).map(|(_, new)| (*new, None));
-            known.unwrap_or_else(|| {
-                let new = this.push(summary.kind(old).clone());
-                copies.push((key, new));
+            let known = &mut copies[old as usize][usize::from(first)][usize::from(key.2)];
+            known.map(|new| (new, None)).unwrap_or_else(|| {
+                let new = *known.insert(this.push(summary.kind(old).clone()));
                 (new, Some((key, new)))
             })
         };
         let (start, pending): (KindIds, Vec<_>) =
             summary.start.iter().map(|&old| copy(self, old, true, true)).unzip();
         let mut pending: Vec<_> = pending.into_iter().flatten().collect();
-        let mut exit: Option<Roles> = None;
+        // Many kinds hold the same link, and an owned exit is described only once.
+        let mut described: Vec<(_, Roles)> = Vec::new();
         while let Some(((old, first, on_spine), new)) = pending.pop() {
             let mut kind = summary.kind(old).clone();
             let onward = kind.spine_slot().filter(|_| on_spine).map(|slot| slot.start);
@@ -153,13 +153,16 @@ impl<'a> Description<'a> {
                                 edge: kind.header.class.edge(slot.start),
                                 deep_in: (!first).then_some(summary),
                             };
-                            let roles = match &exit {
-                                Some(roles) if link == Link::Exit => roles.clone(),
-                                _ => self.pointer(position)?,
+                            let owned = link == Link::Exit && self.plan.forest.owns(arrow);
+                            let key = (link, (!owned).then_some((position.edge, first)));
+                            let roles = match described.iter().find(|(known, _)| *known == key) {
+                                Some((_, roles)) => roles.clone(),
+                                None => {
+                                    let roles = self.pointer(position)?;
+                                    described.push((key, roles.clone()));
+                                    roles
+                                }
                             };
-                            if self.plan.forest.owns(arrow) {
-                                exit = Some(roles.clone());
-                            }
                             slot.roles.extend(roles.into_iter().map(|target| displaced(target, role)));
                         }
                         (_, Some((_, Some(value)))) => slot.roles.push(displaced(self.plain(value), role)),

@@ -295,13 +295,11 @@ impl<'a> Forest<'a> {
         let path = || std::iter::once(entry).chain(self.ancestors(entry.from));
         match (path().find(|arrow| arrow.from == target.node), self.state.node(target.node)) {
             (Some(_), Node::Summary(summary)) => {
-                links.extend(
-                    summary
-                        .spine_kinds()
-                        .iter()
-                        .filter_map(|&id| summary.kind(id).spine_edge())
-                        .map(Link::Above),
-                );
+                for edge in summary.spine_kinds().iter().filter_map(|&id| summary.kind(id).spine_edge()) {
+                    if !links.contains(&Link::Above(edge)) {
+                        links.push(Link::Above(edge));
+                    }
+                }
             }
             (Some(arrow), _) => links.extend(arrow.edge.map(Link::Above)),
             (None, _) => links.clear(),
