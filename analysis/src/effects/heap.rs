@@ -65,7 +65,12 @@ fn tracked<'db>(db: &'db dyn Db, visit: Visit<'db>) -> Option<Notes> {
     if states.is_empty() {
         return None;
     }
-    let rough = calls.then(|| track(true, entry.mode.patient));
+    // No budget makes a site with a hidden effect parallel.
+    let hopeful = |notes: &Notes| Standing::of(notes).is_outgrown() && !has_hidden_effect(notes);
+    let rough = calls.then(|| match track(true, false) {
+        notes if entry.mode.patient && hopeful(&notes) => track(true, true),
+        notes => notes,
+    });
     if rough.as_ref().is_some_and(settled) {
         return rough;
     }
