@@ -13,7 +13,7 @@ use super::{formula, sites, sketch};
 use crate::db::Db;
 use crate::effects::{self, Access, SiteId};
 use crate::exec;
-use crate::heap::{State, Touch, Value};
+use crate::heap::{State, Storage, Touch, Value};
 use crate::ir::{self, BlockId, Definition, Function, FunctionPlaces, Operand, Point, Probe};
 use crate::source::Span;
 
@@ -167,6 +167,15 @@ impl<'db> Subject<'db> {
         );
         let has_input = || self.contexts.iter().any(|entry| entry.state.capacity() > 0);
         shape.assumed |= self.assumed && has_input();
+        // What comes from code that was not followed may be NULL, and a freed block keeps no trace of that.
+        let is_freed = |state: &State| {
+            let target = state.variables.last().and_then(|value| value.node());
+            target.is_some_and(|id| state.node(id).any_header(|header| header.storage == Storage::Freed))
+        };
+        let has_gap = || self.contexts.iter().any(|entry| exec::outcome(self.db, entry).verdict.has_gap);
+        if states.iter().any(is_freed) && has_gap() {
+            shape.null = Answer::Maybe;
+        }
         shape
     }
 
