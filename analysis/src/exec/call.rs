@@ -8,7 +8,7 @@ use super::fixpoint::Run;
 use super::machine::{Callee, Mode};
 use super::reach::{Reach, reach};
 use super::summary::{Entry, Outcome};
-use super::{Halt, Path, Source};
+use super::{Halt, Obstacle, Path, Source};
 use crate::heap::{
     Abstraction, Frame, Header, Mark, Node, NodeId, Precision, Pressure, State, Storage, Value,
 };
@@ -162,6 +162,11 @@ impl<'db> Run<'_, 'db> {
             self.solver.spend(8 + 3 * entry.weight())?;
             entry
                 .fold(Abstraction { precision: mode.precision, walked: self.solver.walked }, Pressure::Low)?;
+            if recursive && reach.footprint.tangled {
+                return Err(Halt::GiveUp(Obstacle::Imprecise(
+                    "the functions that call one another here are beyond the limit of 2,000",
+                )));
+            }
             let outcome =
                 self.solver.outcome(Entry::new(callee.symbol, entry, mode), recursive, self.notes)?;
             // If the callee lets go of a node that it was not shown, a leak would be its own doing.

@@ -70,8 +70,10 @@ impl Root {
     }
 
     fn is_too_high(self, db: &dyn Db) -> bool {
-        let footprint = prepass::footprint(db, self.function);
-        self.library && (footprint.height > MOST_HEIGHT || footprint.tangled)
+        self.library && {
+            let footprint = prepass::footprint(db, self.function);
+            footprint.height > MOST_HEIGHT || footprint.tangled
+        }
     }
 
     fn with_machine<T>(

@@ -216,11 +216,6 @@ impl<'db> Solver<'db> {
         notes: &mut Notes,
     ) -> Result<Arc<Outcome>, Halt> {
         if recursive {
-            if prepass::footprint(self.db, entry.function).tangled {
-                return Err(Halt::GiveUp(Obstacle::Imprecise(
-                    "the functions that call one another here are beyond the limit of 2,000",
-                )));
-            }
             let row = self.row_for(entry)?;
             if self.rows[row].round == self.round {
                 self.rows[row].provisional = true;
