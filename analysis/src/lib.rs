@@ -10,6 +10,7 @@ mod exec;
 mod heap;
 mod ide;
 mod ir;
+mod libc;
 mod prepass;
 mod sets;
 mod source;

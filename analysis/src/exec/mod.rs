@@ -5,7 +5,6 @@ mod client;
 mod examine;
 mod fault;
 mod fixpoint;
-mod libc;
 mod machine;
 mod path;
 mod reach;

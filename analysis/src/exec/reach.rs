@@ -1,9 +1,9 @@
 //! The most that a call can do, judged from its footprint and the models of the C library.
 
-use super::libc::{self, Hidden, Model, Param, Returns};
 use crate::db::Db;
 use crate::heap::Touch;
 use crate::ir::{self, Scalar, Symbol};
+use crate::libc::{self, Hidden, Model, Param, Returns};
 use crate::prepass::{self, Footprint, Key};
 
 #[derive(Debug, PartialEq, Eq)]

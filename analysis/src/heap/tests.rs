@@ -39,6 +39,7 @@ fn exact(heap: &Concrete) -> State {
         scalar: Scalar::Pointer { bytes: 8 },
         pointee: Some(name),
         repeat: None,
+        part: None,
     };
     let class =
         Class::of(LayoutData { name, size: 24, fields: (0..FIELDS as u64).map(field).collect() }.into());

@@ -4,7 +4,7 @@
 
 use internment::Intern;
 
-use super::{IntType, Layout, Name, Scalar};
+use super::{IntType, Layout, MemberUse, Name, Scalar};
 
 pub(crate) type Symbol = Intern<SymbolData>;
 
@@ -98,6 +98,13 @@ pub(crate) struct Place {
     pub offset: i64,
     /// The record that `base` points at, when the access names one of its members.
     pub record: Option<Layout>,
+    pub member: Option<MemberUse>,
+}
+
+impl Place {
+    pub fn at(base: Operand) -> Self {
+        Self { base, offset: 0, record: None, member: None }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -154,10 +161,11 @@ pub(crate) enum Rvalue {
         value: Operand,
         ty: IntType,
     },
-    /// `&base->member`, and the decay of an array member.
+    /// `&base->member`, and the decay of an array member. It is 0 only for a member with pointers.
     Offset {
         base: Operand,
         bytes: i64,
+        member: Option<MemberUse>,
     },
     /// `base + index * stride`; `stride` is negative for `base - index`. `count` is the declared
     /// length when `base` is a decayed array, and `element` the layout of one element.

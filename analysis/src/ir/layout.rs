@@ -67,6 +67,8 @@ pub(crate) struct Field {
     pub pointee: Option<Name>,
     /// Set inside an array; describes the outermost one.
     pub repeat: Option<Repeat>,
+    /// The outermost embedded record with members of its own that it lies in, and its index there.
+    pub part: Option<(Layout, u32)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

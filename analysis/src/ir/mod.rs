@@ -4,6 +4,7 @@ mod code;
 mod layout;
 mod linkage;
 mod lower;
+mod member;
 mod places;
 #[cfg(test)]
 mod print;
@@ -16,5 +17,6 @@ pub(crate) use layout::*;
 #[cfg(test)]
 use linkage::project_globals;
 pub(crate) use linkage::{Pins, is_defined, project_functions, unit_symbols};
+pub(crate) use member::*;
 pub(crate) use places::*;
 pub(crate) use queries::*;

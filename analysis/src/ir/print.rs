@@ -96,7 +96,7 @@ impl Function {
             Rvalue::Use(value) => one(value),
             Rvalue::Binary { op, left, right, ty } => format!("{op:?}.{ty}({}, {})", one(left), one(right)),
             Rvalue::Convert { value, ty } => format!("{ty}({})", one(value)),
-            Rvalue::Offset { base, bytes } => format!("{}{bytes:+}", one(base)),
+            Rvalue::Offset { base, bytes, .. } => format!("{}{bytes:+}", one(base)),
             Rvalue::Element { base, index, stride, count, .. } => {
                 let count = count.map(|count| format!(" of {count}")).unwrap_or_default();
                 format!("{}+{}*{stride}{count}", one(base), one(index))

@@ -11,6 +11,16 @@ impl Operand {
 }
 
 impl Rvalue {
+    /// The operand, if this is the same address or number again.
+    pub(crate) fn copied(&self) -> Option<Operand> {
+        match *self {
+            Self::Use(value) | Self::Retype { value, .. } | Self::Offset { base: value, bytes: 0, .. } => {
+                Some(value)
+            }
+            _ => None,
+        }
+    }
+
     pub(crate) fn operands(&self) -> SmallVec<[Operand; 4]> {
         match *self {
             Self::Use(value)

@@ -74,7 +74,7 @@ fn consulted_by<'db>(db: &'db dyn Db, key: Key<'db>) -> Vec<Name> {
     for (_, instr) in function.instrs() {
         match *instr {
             Instr::Load { from, .. } => loaded.extend(member(from)),
-            Instr::Assign { value: Rvalue::Offset { base: Operand::Local(base), bytes }, .. } => {
+            Instr::Assign { value: Rvalue::Offset { base: Operand::Local(base), bytes, .. }, .. } => {
                 let local = function.local(base);
                 let record = if let Home::Memory(layout) = local.home { Some(layout) } else { local.pointee };
                 exposed.extend(record.and_then(|record| plain_integer(record, bytes)));

@@ -1,7 +1,7 @@
 //! Whether a program looks at a result before it uses it.
 
 use crate::db::Db;
-use crate::ir::{self, BlockId, Comparison, Function, Instr, LocalId, Operand, Rvalue, Terminator};
+use crate::ir::{self, BlockId, Comparison, Function, Instr, LocalId, Operand, Terminator};
 use crate::sets::sort;
 
 /// How many wrappers a result is followed out of.
@@ -25,8 +25,8 @@ fn test_within(db: &dyn Db, function: &Function, register: LocalId, depth: u32) 
     let mut places = Vec::new();
     for (_, instr) in function.instrs() {
         match *instr {
-            Instr::Assign { to, value: Rvalue::Use(value) | Rvalue::Retype { value, .. } }
-                if holders.contains(&value) =>
+            Instr::Assign { to, ref value }
+                if value.copied().is_some_and(|value| holders.contains(&value)) =>
             {
                 holders.push(Operand::Local(to));
             }

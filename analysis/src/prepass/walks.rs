@@ -90,9 +90,7 @@ impl Part<'_> {
     fn loaded(&self, local: LocalId, copies: u32) -> Option<(Place, u8)> {
         let mut sources = self.definitions(local).map(|instr| match *instr {
             Instr::Load { from, scalar: Scalar::Pointer { bytes }, .. } => Some((from, bytes)),
-            Instr::Assign { value: Rvalue::Use(value) | Rvalue::Retype { value, .. }, .. } => {
-                self.loaded(value.local()?, copies.checked_sub(1)?)
-            }
+            Instr::Assign { ref value, .. } => self.loaded(value.copied()?.local()?, copies.checked_sub(1)?),
             _ => None,
         });
         let first = sources.next()??;

@@ -136,7 +136,7 @@ impl Builder<'_> {
                 Some(pointee) if pointee == record => OBJECT,
                 Some(pointee) if pointed_at(pointee) == Some(record.name) => {
                     let slot = self.declare(Home::Memory(pointee), None);
-                    let place = Place { base: Operand::Local(slot), offset: 0, record: None };
+                    let place = Place::at(Operand::Local(slot));
                     let value = if role == Role::Makes { Operand::Int(0) } else { Operand::Local(OBJECT) };
                     let scalar = self.pointer;
                     before.extend([Instr::Enter(slot), Instr::Store { to: place, value, scalar }]);

@@ -6,10 +6,10 @@ use rustc_hash::FxHashMap;
 use super::{CLIENT, TRIAL};
 use crate::db::{Db, UnitInput};
 use crate::exec::examine::Root;
-use crate::exec::libc::{self, Model, Param, Returns};
 use crate::exec::summary::{self, Entry};
 use crate::heap::{Class, Node, State, Storage, Value};
 use crate::ir::{self, Function, Instr, Layout, LocalId, Name, Operand, Scalar, Symbol, SymbolData};
+use crate::libc::{self, Model, Param, Returns};
 use crate::prepass::{self, Key};
 
 #[derive(Clone, Debug, PartialEq, Eq)]

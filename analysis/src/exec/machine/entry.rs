@@ -68,7 +68,7 @@ impl Machine<'_, '_> {
         });
         let contents = match global.initial {
             _ if self.is_initial(global) => Value::NULL,
-            None if crate::exec::libc::is_variable(&symbol.name) => Value::Lazy(Provider::Library),
+            None if crate::libc::is_variable(&symbol.name) => Value::Lazy(Provider::Library),
             _ => Value::Lazy(Provider::Caller),
         };
         let mut block = Block::new(Storage::Static, Class::of(global.layout), size, contents);

@@ -4,10 +4,10 @@ use smallvec::{SmallVec, smallvec};
 
 use super::access::{Access, Bytes};
 use super::{Machine, Paths};
-use crate::exec::libc::{Extent, Format, Hidden, Model, Null, Param, Returns};
 use crate::exec::{Halt, Obstacle, Path, Source};
 use crate::heap::{Cell, ENDLESS, Formula, Lin, Origin, Provider, Range, Touch, Value};
 use crate::ir::{BinaryOp, Comparison, LocalId, Name, Operand, Place, Symbol};
+use crate::libc::{Extent, Format, Hidden, Model, Null, Param, Returns};
 
 pub(super) const LONGEST: i128 = 1 << 48;
 
@@ -26,7 +26,7 @@ impl Call<'_> {
 }
 
 pub(super) fn at(base: Operand) -> Place {
-    Place { base, offset: 0, record: None }
+    Place::at(base)
 }
 
 impl Machine<'_, '_> {

@@ -262,9 +262,7 @@ impl Machine<'_, '_> {
             let (length, start) =
                 (count.times(stride).ok_or(mixed)?, self.value(&mut path, array)?.pointer());
             let access = Access { length, touch: Touch::Write, pointer: false };
-            for (mut path, bytes) in
-                self.locate(path, Place { base: array, offset: 0, record: None }, access)?
-            {
+            for (mut path, bytes) in self.locate(path, Place::at(array), access)? {
                 let block = path.state.block(bytes.node);
                 let table = block.table_at(bytes.start).filter(|&table| {
                     let table = &block.tables[table];

@@ -241,10 +241,12 @@ impl Machine<'_, '_> {
 
     fn rvalue(&mut self, mut path: Path, to: LocalId, rvalue: &Rvalue) -> Result<Outcomes, Halt> {
         let value = match *rvalue {
-            Rvalue::Use(operand) => self.value(&mut path, operand)?,
+            Rvalue::Use(operand) | Rvalue::Offset { base: operand, bytes: 0, .. } => {
+                self.value(&mut path, operand)?
+            }
             Rvalue::Binary { op, left, right, ty } => return self.binary(path, op, [left, right], ty),
             Rvalue::Convert { value, ty } => self.convert(&mut path, value, ty)?,
-            Rvalue::Offset { base, bytes } => {
+            Rvalue::Offset { base, bytes, .. } => {
                 // A cursor that steps through an array.
                 let pointee = |local| self.function.local(local).pointee;
                 let element = base.local().and_then(pointee).filter(|layout| {

@@ -3,10 +3,10 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::{Machine, Paths};
-use crate::exec::libc::{self, Model};
 use crate::exec::{Event, Fault, Halt, Obstacle, Path, Source};
 use crate::heap::{Storage, Value};
 use crate::ir::{self, Function, LocalId, Operand, Scalar, Symbol};
+use crate::libc::{self, Model};
 use crate::prepass;
 
 #[derive(Clone)]

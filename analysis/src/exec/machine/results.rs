@@ -6,10 +6,10 @@ use smallvec::smallvec;
 
 use super::library::Call;
 use super::{Machine, Outcomes};
-use crate::exec::libc::{Contents, Extent, Hidden, Limit, Null, Param, Returns};
 use crate::exec::{Event, Halt, Path, Source};
 use crate::heap::{Block, Cell, Class, Lin, Origin, Provider, Range, Storage, Value};
 use crate::ir::{Comparison, IntType, LocalId, Operand, Scalar, Symbol};
+use crate::libc::{Contents, Extent, Hidden, Limit, Null, Param, Returns};
 use crate::prepass::NullTest;
 
 impl Machine<'_, '_> {

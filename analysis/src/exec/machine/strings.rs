@@ -6,12 +6,12 @@
 use super::access::{Access, Bytes, PLACED};
 use super::library::{Call, LONGEST, at};
 use super::{Machine, Paths};
-use crate::exec::libc::{Conversion, Hidden, Text};
 use crate::exec::{Fault, Halt, Path, Source};
 use crate::heap::{
     Block, Cell, ENDLESS, Formula, Lin, Measured, Origin, Pointer, Range, Storage, Touch, Value,
 };
 use crate::ir::{BinaryOp, Comparison, Operand};
+use crate::libc::{Conversion, Hidden, Text};
 
 /// An exact run keeps the letters of a string up to this length.
 const SPELLED: usize = 64;

@@ -11,7 +11,7 @@ use super::types::{Integer, Kind, Type};
 use super::values::{Object, Storage, Value, moved, place};
 use super::{Expr, Lowered, Lowerer};
 use crate::ir::linkage::resolve;
-use crate::ir::{BinaryOp, Instr, Name, Operand, Rvalue};
+use crate::ir::{BinaryOp, Instr, Member, MemberData, MemberUse, Name, Operand, Place, Rvalue};
 use crate::source::name;
 use crate::syntax::{Failure, Tokens, lacks_a_header};
 
@@ -237,13 +237,28 @@ impl Lowerer<'_> {
         let token = self.at(&access.identifier);
         let member = self.member(&whole.ty, self.word(&access.identifier), token)?;
         let mut start = self.address_of(&whole)?;
+        let (record, word) = (self.layout(&whole.ty, at)?, self.word(&access.identifier));
+        let is_nested = record.is_nameless()
+            && access.operator.node == MemberOperator::Direct
+            && matches!(access.expression.node, Expression::Member(_));
+        let named = Member::new(match start.member.filter(|_| is_nested) {
+            Some(MemberUse { member: outer, .. }) => MemberData {
+                record: outer.record,
+                name: name(&format!("{}.{word}", outer.name)),
+                offset: outer.offset + member.offset,
+            },
+            None => MemberData { record, name: word, offset: member.offset },
+        });
         if start.record.is_none() {
             if start.offset != 0 && matches!(start.base, Operand::Local(_)) {
                 start = place(self.operand(&Value::address(start, whole.ty.clone()), at)?);
             }
-            start.record = (start.offset == 0).then(|| self.layout(&whole.ty, at)).transpose()?;
+            start.record = (start.offset == 0).then_some(record);
         }
-        let place = moved(start, member.offset as i64);
+        let place = Place {
+            member: Some(MemberUse { member: named, past: 0 }),
+            ..moved(start, member.offset as i64)
+        };
         let storage = member.bits.map_or(Storage::Memory(place), |bits| Storage::Bits(place, bits));
         Ok(Object { storage, ty: member.ty, at, token: Some(token), subject: whole.subject })
     }

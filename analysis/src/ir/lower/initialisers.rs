@@ -247,7 +247,8 @@ impl Lowerer<'_> {
         self.code.emit(Instr::Zero { to: start, bytes }, site);
         let record = object.ty.is_record().then(|| self.layout(&object.ty, at)).transpose()?;
         for (part, expression) in plan {
-            let (to, at) = (moved(Place { record, ..start }, part.offset as i64), self.at(expression));
+            let (to, at) =
+                (moved(Place { record, member: None, ..start }, part.offset as i64), self.at(expression));
             let value = self.value(expression)?;
             if let (Kind::Array(element, _), Operand::Text(text)) = (&part.ty.kind, value.place().base) {
                 let count = self.size(&part.ty, at)?.min(text.len() as u64) / self.size(element, at)?.max(1);

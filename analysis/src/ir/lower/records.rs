@@ -142,7 +142,9 @@ impl Lowerer<'_> {
         match &ty.kind {
             Kind::Record(record) => {
                 let layout = self.record(record, at)?.layout;
-                fields.extend(layout.fields.iter().map(|field| Field {
+                let is_part = !layout.is_nameless() || path.ends_with(']');
+                fields.extend((0..).zip(&layout.fields).map(|(index, field)| Field {
+                    part: if is_part { Some((layout, index)) } else { field.part },
                     name: if path.is_empty() { field.name } else { name(&format!("{path}.{}", field.name)) },
                     offset: offset + field.offset,
                     ..field.clone()
@@ -174,6 +176,7 @@ impl Lowerer<'_> {
                     scalar,
                     pointee,
                     repeat: None,
+                    part: None,
                 }));
             }
         }
@@ -242,6 +245,7 @@ impl Lowerer<'_> {
                         scalar: Scalar::Int(bits.unit),
                         pointee: None,
                         repeat: None,
+                        part: None,
                     });
                 }
                 _ if self.opaque_layout(ty).is_some() => {}

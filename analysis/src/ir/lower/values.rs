@@ -4,7 +4,7 @@ use super::records::Bits;
 use super::sites::{ProbeSite, Site};
 use super::types::{Integer, Kind, Length, Rank, Type};
 use super::{Lowered, Lowerer};
-use crate::ir::{BinaryOp, Home, Instr, IntType, Local, LocalId, Operand, Place, Rvalue, Scalar};
+use crate::ir::{BinaryOp, Home, Instr, IntType, Local, LocalId, MemberUse, Operand, Place, Rvalue, Scalar};
 use crate::syntax::{Failure, Tokens};
 
 /// A record's value is the address of a copy that nothing changes before it is used.
@@ -46,11 +46,12 @@ pub(super) enum Storage {
 }
 
 pub(super) fn place(base: Operand) -> Place {
-    Place { base, offset: 0, record: None }
+    Place::at(base)
 }
 
 pub(super) fn moved(place: Place, bytes: i64) -> Place {
-    Place { offset: place.offset.wrapping_add(bytes), ..place }
+    let member = place.member.map(|used| MemberUse { past: used.past.wrapping_add(bytes), ..used });
+    Place { offset: place.offset.wrapping_add(bytes), member, ..place }
 }
 
 impl Value {
@@ -137,10 +138,19 @@ impl Lowerer<'_> {
         Ok(Value::new(Operand::Local(to), ty))
     }
 
+    /// The address of a first member needs an instruction only to say which pointers it leads to.
+    fn is_its_base(&self, place: Place) -> bool {
+        let has_pointers = |used: MemberUse| {
+            used.member.holds_pointer() || used.member.embedded().is_some_and(|part| part.has_pointers())
+        };
+        let is_constant = self.unevaluated || matches!(place.base, Operand::Int(_));
+        place.offset == 0 && (is_constant || !place.member.is_some_and(has_pointers))
+    }
+
     pub fn rvalue(&self, value: &Value) -> Rvalue {
         match value.held {
-            Held::Sum(Place { base, offset: 0, .. }) => Rvalue::Use(base),
-            Held::Sum(Place { base, offset, .. }) => Rvalue::Offset { base, bytes: offset },
+            Held::Sum(place) if self.is_its_base(place) => Rvalue::Use(place.base),
+            Held::Sum(Place { base, offset, member, .. }) => Rvalue::Offset { base, bytes: offset, member },
             Held::Float(_) => Rvalue::Float { op: None, inputs: Vec::new() },
         }
     }
@@ -157,7 +167,7 @@ impl Lowerer<'_> {
 
     pub fn operand(&mut self, value: &Value, at: Tokens) -> Lowered<Operand> {
         match value.held {
-            Held::Sum(Place { base, offset: 0, .. }) if !value.ty.is_void() => Ok(base),
+            Held::Sum(place) if self.is_its_base(place) && !value.ty.is_void() => Ok(place.base),
             _ => self.in_temporary(value, at).map(Operand::Local),
         }
     }

@@ -76,7 +76,7 @@ impl Machine<'_> {
         Ok(match value {
             Rvalue::Use(value) | Rvalue::Retype { value, .. } => get(value)?,
             Rvalue::Convert { value, ty } => ty.wrap(get(value)?),
-            Rvalue::Offset { base, bytes } => get(base)? + i128::from(*bytes),
+            Rvalue::Offset { base, bytes, .. } => get(base)? + i128::from(*bytes),
             Rvalue::Element { base, index, stride, .. } => {
                 (get(base)? + get(index)? * i128::from(*stride)) as u64 as i128
             }

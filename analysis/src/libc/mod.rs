@@ -23,6 +23,12 @@ pub(crate) fn model_of(db: &dyn Db, function: Symbol) -> Option<Model> {
     }
 }
 
+/// The argument through which a function stores a block for its caller to free.
+pub(crate) fn allocates_through(name: &str) -> Option<usize> {
+    let plain = name.trim_start_matches("__").trim_end_matches("_chk");
+    matches!(plain, "asprintf" | "vasprintf" | "posix_memalign" | "getline" | "getdelim").then_some(0)
+}
+
 /// Whether the C library defines a variable of this name.
 pub(crate) fn is_variable(name: &str) -> bool {
     matches!(
