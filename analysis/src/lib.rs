@@ -1,7 +1,7 @@
 //! Shape analysis for C: source text in, facts about the heap out.
 //!
-//! The layers, each using only those before it: `source`, `syntax`, `ir`, `prepass`, `heap`,
-//! `exec`, `effects`, `ide`. This crate exists for the `heapshape` binary; the command line, its
+//! The layers, each using only those before it: `source`, `syntax`, `ir`, `libc`, `prepass`,
+//! `schema`, `heap`, `exec`, `effects`, `ide`. This crate exists for the `heapshape` binary; the command line, its
 //! JSON and the language server are the stable interfaces.
 
 mod db;
@@ -12,6 +12,7 @@ mod ide;
 mod ir;
 mod libc;
 mod prepass;
+mod schema;
 mod sets;
 mod source;
 mod syntax;

@@ -1,7 +1,7 @@
 //! How the analysis's answers are spelled in every output. Scripts depend on these words.
 
 use heapshape_analysis::{
-    Answer, DependenceKind, Finding, Note, Parallelism, ShapeKind, Site, SiteKind, Verdict,
+    Answer, Certainty, DependenceKind, Finding, Note, Parallelism, ShapeKind, Site, SiteKind, Verdict,
 };
 
 pub fn verdict(verdict: Verdict) -> &'static str {
@@ -14,6 +14,13 @@ pub fn verdict(verdict: Verdict) -> &'static str {
 
 pub fn certainty(finding: &Finding) -> &'static str {
     if finding.definite { "definite" } else { "possible" }
+}
+
+pub fn proof(certainty: Certainty) -> &'static str {
+    match certainty {
+        Certainty::Proved => "proved",
+        Certainty::Likely => "likely",
+    }
 }
 
 /// The steps to a finding, numbered, and ending where the fault happens.

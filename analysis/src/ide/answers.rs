@@ -145,6 +145,8 @@ pub struct Hover {
     pub details: Vec<String>,
     /// Lines to show as code: a predicate and its definitions, or an invariant.
     pub formulas: Vec<String>,
+    /// Sentences that each lead to some code.
+    pub links: Vec<Note>,
     /// Set on a pointer.
     pub shape: Option<Shape>,
     pub picture: Option<super::picture::Picture>,
@@ -160,9 +162,20 @@ pub struct Shape {
     pub backbone: Vec<String>,
     pub back_links: Vec<String>,
     pub owns: Vec<String>,
+    pub borrows: Vec<String>,
+    pub shortcuts: Vec<String>,
+    pub certainty: Certainty,
     pub assumed: bool,
     pub predicate: String,
     pub definitions: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Certainty {
+    Proved,
+    /// It rests on a fact of the schema that some writer was not checked against.
+    #[default]
+    Likely,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,6 +1,7 @@
 //! Which runs speak for a function: the programs that reach it, and the function taken alone.
 
 use rustc_hash::FxHashMap;
+use std::path::Path;
 use std::sync::Arc;
 
 use crate::db::Db;
@@ -79,6 +80,10 @@ pub(super) fn visits(db: &dyn Db, root: Root, function: Symbol) -> Option<&Visit
     all_visits(db, Key::new(db, root.function), root.library).get(&function)
 }
 
+fn file_of(db: &dyn Db, function: Symbol) -> Option<Arc<Path>> {
+    ir::function_places(db, function).map(|places| places.name.path.clone())
+}
+
 /// The runs that speak for one function.
 pub(super) struct Evidence<'db> {
     /// From each `main` that calls it.
@@ -93,13 +98,13 @@ pub(super) struct Evidence<'db> {
 }
 
 impl<'db> Evidence<'db> {
-    pub fn of(db: &'db dyn Db, function: Symbol) -> Self {
+    /// Without the made-up clients, which a closed function has none of.
+    pub fn of_programs(db: &'db dyn Db, function: Symbol) -> Self {
         let seen = |root: Root| Some((root, visits(db, root, function)?));
-        let (all_mains, mains) = (mains(db), mains_of(db, function));
+        let mains = mains_of(db, function);
         let programs: Vec<_> =
             mains.iter().filter_map(|&main| seen(Root { function: main, library: false })).collect();
-        let file =
-            |function: Symbol| ir::function_places(db, function).map(|places| places.name.path.clone());
+        let file = |function: Symbol| file_of(db, function);
         let private =
             || ir::function(db, function).and_then(Result::ok).is_some_and(|function| !function.exported);
         let beside_main = || mains.iter().any(|&main| main == function || file(main) == file(function));
@@ -111,16 +116,23 @@ impl<'db> Evidence<'db> {
         let closed = mains.contains(&function)
             || complete
                 && (beside_main() || in_header() || private() && Self::callers_closed(db, function, &mains));
-        let clients = if closed || all_mains.iter().any(|&main| file(main) == file(function)) {
-            Vec::new()
-        } else {
-            exec::clients_of(db, function).into_iter().filter_map(seen).collect()
-        };
+        Self { programs, clients: Vec::new(), trials: Vec::new(), closed, function }
+    }
+
+    pub fn of(db: &'db dyn Db, function: Symbol) -> Self {
+        let known = Self::of_programs(db, function);
+        let seen = |root: Root| Some((root, visits(db, root, function)?));
+        let clients =
+            if known.closed || mains(db).iter().any(|&main| file_of(db, main) == file_of(db, function)) {
+                Vec::new()
+            } else {
+                exec::clients_of(db, function).into_iter().filter_map(seen).collect()
+            };
         let (mut trials, clients): (Vec<_>, _) =
             clients.into_iter().partition(|(root, _)| exec::is_trial(root.function));
         let is_sound = |run: &Examination| !run.standing.has_gap || run.standing.is_outgrown();
         trials.retain(|(root, _)| exec::examine(db, *root).is_some_and(is_sound));
-        Self { programs, clients, trials, closed, function }
+        Self { clients, trials, ..known }
     }
 
     fn callers_closed(db: &dyn Db, function: Symbol, mains: &[Symbol]) -> bool {
@@ -132,8 +144,8 @@ impl<'db> Evidence<'db> {
     }
 
     /// `contexts`, with the nodes that callers kept to themselves put back where that can be done.
-    pub fn whole_contexts(&self, db: &'db dyn Db) -> (Vec<Arc<Entry>>, bool) {
-        let (mut contexts, assumed) = self.contexts(db);
+    pub fn whole_contexts(&self, db: &'db dyn Db) -> Vec<Arc<Entry>> {
+        let (mut contexts, _) = self.contexts(db);
         let hides = |entry: &Arc<Entry>| {
             entry.function == self.function
                 && entry.state.nodes().any(|(_, node)| matches!(node, crate::heap::Node::Withheld { .. }))
@@ -150,7 +162,7 @@ impl<'db> Evidence<'db> {
                 contexts.extend(whole.concat());
             }
         }
-        (contexts, assumed)
+        contexts
     }
 
     /// The contexts in which a caller, itself taken alone, passes one block twice.

@@ -1,20 +1,21 @@
-//! What is said of a pointer, a loop's keyword, and a function's name.
+//! Finds what stands under the cursor, and tells of a loop's keyword or a function's name from their runs.
 
 use std::path::Path;
 
-use super::api::{Answer, Hover, Note, Parallelism, Picture, Shape, ShapeKind, Verdict};
+use super::api::{Answer, Hover, Note, Parallelism, Picture, Shape, Verdict};
 use super::evidence::Evidence;
 use super::report::{self, explain};
 use super::scene::Scene;
 use super::shape::shape_of;
 use super::survey::contained;
 use super::words::{listed, quote};
-use super::{formula, sites, sketch};
+use super::{formula, pointer, sites, sketch, types};
 use crate::db::Db;
 use crate::effects::{self, Access, SiteId};
 use crate::exec;
 use crate::heap::{State, Storage, Touch, Value};
 use crate::ir::{self, BlockId, Definition, Function, FunctionPlaces, Operand, Point, Probe};
+use crate::prepass;
 use crate::source::Span;
 
 const ASSUMED: &str = "This rests on an assumed entry heap: not every caller is known.";
@@ -25,56 +26,80 @@ pub(super) struct Subject<'db> {
     function: &'db Function,
     places: std::sync::Arc<FunctionPlaces>,
     contexts: Vec<std::sync::Arc<exec::Entry>>,
-    assumed: bool,
 }
 
 fn definition_at(db: &dyn Db, path: &Path, offset: u32) -> Option<Definition> {
     ir::definitions(db, path).into_iter().find(|definition| definition.whole.holds(offset))
 }
 
-fn plain(span: Span, headline: String) -> Hover {
-    Hover { span, headline, details: Vec::new(), formulas: Vec::new(), shape: None, picture: None }
+pub(super) fn plain(span: Span, headline: String) -> Hover {
+    Hover {
+        span,
+        headline,
+        details: Vec::new(),
+        formulas: Vec::new(),
+        links: Vec::new(),
+        shape: None,
+        picture: None,
+    }
 }
 
 pub(super) fn hover(db: &dyn Db, path: &Path, offset: u32) -> Option<Hover> {
+    let of_type = || ir::named_at(db, path, offset).and_then(|(span, named)| types::hover(db, span, named));
+    contained(|| in_function(db, path, offset).or_else(of_type)).ok()?
+}
+
+fn in_function(db: &dyn Db, path: &Path, offset: u32) -> Option<Hover> {
     let definition = definition_at(db, path, offset)?;
     if let Some((_, why)) = definition.error.clone() {
         return definition.name.holds(offset).then(|| plain(definition.name, format!("unknown ({why})")));
     }
-    let places = ir::function_places(db, definition.symbol)?;
+    let (function, places) =
+        (ir::function(db, definition.symbol)?.ok()?, ir::function_places(db, definition.symbol)?);
     let here = |span: &Span| *span.path == *path && span.holds(offset);
-    let probe = places
-        .probes
-        .iter()
-        .filter(|probe| here(&probe.token))
-        .min_by_key(|probe| (probe.token.end == offset, probe.token.end - probe.token.start));
-    let site = sites::starts(db, definition.symbol).into_iter().find(|(_, span)| here(span));
-    if probe.is_none() && site.is_none() && !here(&definition.name) {
-        return None;
+    let probes = places.probes.iter().filter(|probe| here(&probe.token));
+    if let Some(probe) =
+        probes.min_by_key(|probe| (probe.token.end == offset, probe.token.end - probe.token.start))
+    {
+        let known = prepass::known_at(db, function, &[probe.point]).pop()?;
+        return Some(pointer::told(db, function, probe, &known).hover(db, probe));
     }
-    let answer = contained(|| {
-        let subject = Subject::new(db, &definition)?;
-        Some(match (probe, site) {
-            (Some(probe), _) => subject.pointer(probe),
-            (_, Some((id, span))) => subject.site(id, span),
-            _ => subject.function(path, &definition),
-        })
-    });
-    answer.ok()?
+    match sites::starts(db, definition.symbol).into_iter().find(|(_, span)| here(span)) {
+        Some((id, span)) => Some(Subject::new(db, &definition)?.site(id, span)),
+        None if here(&definition.name) => Some(Subject::new(db, &definition)?.function(path, &definition)),
+        None => None,
+    }
 }
 
 pub(super) fn shape_hints(db: &dyn Db, path: &Path, start: u32, end: u32) -> Vec<Note> {
-    let definitions = ir::definitions(db, path)
-        .into_iter()
-        .filter(|definition| definition.whole.start <= end && start <= definition.whole.end);
-    definitions
-        .flat_map(|definition| {
-            contained(|| Subject::new(db, &definition).map(|subject| subject.hints(start, end)))
-                .ok()
-                .flatten()
-                .unwrap_or_default()
-        })
-        .collect()
+    let mut definitions = ir::definitions(db, path);
+    definitions.retain(|definition| definition.whole.start <= end && start <= definition.whole.end);
+    let hints =
+        definitions.iter().filter_map(|definition| contained(|| hints(db, definition, start, end)).ok()?);
+    hints.flatten().collect()
+}
+
+fn hints(db: &dyn Db, definition: &Definition, start: u32, end: u32) -> Option<Vec<Note>> {
+    let (function, places) =
+        (ir::function(db, definition.symbol)?.ok()?, ir::function_places(db, definition.symbol)?);
+    let mut declared: Vec<&Probe> = Vec::new();
+    for probe in places.probes.iter().filter(|probe| probe.token == probe.expression) {
+        let Some(local) = probe.value.local().filter(|&local| function.local(local).name.is_some()) else {
+            continue;
+        };
+        match declared.iter_mut().find(|known| known.value == Operand::Local(local)) {
+            Some(known) if probe.token.start < known.token.start => *known = probe,
+            Some(_) => {}
+            None => declared.push(probe),
+        }
+    }
+    declared.retain(|probe| (start..=end).contains(&probe.token.start));
+    let known =
+        prepass::known_at(db, function, &declared.iter().map(|probe| probe.point).collect::<Vec<_>>());
+    let hint = |(probe, known): (&Probe, &prepass::Known)| {
+        Some(Note { span: probe.token.clone(), message: pointer::told(db, function, probe, known).hint()? })
+    };
+    Some(declared.into_iter().zip(&known).filter_map(hint).collect())
 }
 
 pub(super) fn picture(db: &dyn Db, path: &Path, offset: u32) -> Option<Picture> {
@@ -103,8 +128,15 @@ impl<'db> Subject<'db> {
     fn new(db: &'db dyn Db, definition: &Definition) -> Option<Self> {
         let (function, places) =
             (ir::function(db, definition.symbol)?.ok()?, ir::function_places(db, definition.symbol)?);
-        let (contexts, assumed) = Evidence::of(db, definition.symbol).whole_contexts(db);
-        Some(Self { db, function, places, contexts, assumed })
+        let contexts = Evidence::of(db, definition.symbol).whole_contexts(db);
+        Some(Self { db, function, places, contexts })
+    }
+
+    /// `None` unless every call of the function is one that a run from `main` has followed.
+    pub fn closed(db: &'db dyn Db, function: &'db Function) -> Option<Self> {
+        let evidence = Some(Evidence::of_programs(db, function.symbol)).filter(|evidence| evidence.closed)?;
+        let (contexts, places) = (evidence.whole_contexts(db), ir::function_places(db, function.symbol)?);
+        Some(Self { db, function, places, contexts })
     }
 
     /// Why the states at a point may not be all.
@@ -155,18 +187,18 @@ impl<'db> Subject<'db> {
         states.iter().filter(|(point, _)| *point == probe.point).map(with_value).collect()
     }
 
-    fn shape(&self, probe: &Probe, states: &[State]) -> Shape {
-        let expression = quote(self.db, &probe.expression)
-            .or_else(|| quote(self.db, &probe.token))
-            .unwrap_or_else(|| "p".to_owned());
+    /// `None` if the runs that get there may not be all, or there are none.
+    pub fn shape(&self, probe: &Probe) -> Option<Shape> {
+        self.doubt().is_none().then_some(())?;
+        let states =
+            Some(self.probed(probe, &self.states(&[probe.point]))).filter(|states| !states.is_empty())?;
+        let expression = quote(self.db, &probe.expression).or_else(|| quote(self.db, &probe.token));
         let mut shape = shape_of(
-            &expression,
-            if self.doubt().is_some() { &[] } else { states },
+            expression.as_deref().unwrap_or("p"),
+            &states,
             probe.pointee,
             exec::walked_edges(self.db),
         );
-        let has_input = || self.contexts.iter().any(|entry| entry.state.capacity() > 0);
-        shape.assumed |= self.assumed && has_input();
         // What comes from code that was not followed may be NULL, and a freed block keeps no trace of that.
         let is_freed = |state: &State| {
             let target = state.variables.last().and_then(|value| value.node());
@@ -176,70 +208,8 @@ impl<'db> Subject<'db> {
         if states.iter().any(is_freed) && has_gap() {
             shape.null = Answer::Maybe;
         }
-        shape
-    }
-
-    fn pointer(&self, probe: &Probe) -> Hover {
-        let mut states = self.probed(probe, &self.states(&[probe.point]));
-        let shape = self.shape(probe, &states);
-        let mut hover = plain(probe.token.clone(), headline(&shape));
-        match self.doubt() {
-            Some(why) => hover.headline = format!("unknown ({why})"),
-            None if states.is_empty() => {
-                hover.headline = "unknown: no run that was analysed gets here".to_owned()
-            }
-            None => {
-                hover.details.extend(
-                    (!shape.back_links.is_empty())
-                        .then(|| format!("Linked back by {}.", listed(&shape.back_links))),
-                );
-                hover.details.extend(
-                    (!shape.owns.is_empty())
-                        .then(|| format!("Each node owns what it has in {}.", listed(&shape.owns))),
-                );
-                hover.formulas = [&shape.predicate].into_iter().chain(&shape.definitions).cloned().collect();
-                for state in &mut states {
-                    state.variables.drain(..state.variables.len() - 1);
-                    state.globals.clear();
-                }
-                let scenes = Scene::summarise(
-                    states,
-                    &[Some((shape.expression.clone(), false, true))],
-                    exec::walked_edges(self.db),
-                );
-                hover.picture = Some(sketch::picture(&scenes));
-            }
-        }
-        hover.details.extend(shape.assumed.then(|| ASSUMED.to_owned()));
-        Hover { shape: Some(shape), ..hover }
-    }
-
-    fn hints(&self, start: u32, end: u32) -> Vec<Note> {
-        let mut declared: Vec<&Probe> = Vec::new();
-        for probe in self.places.probes.iter().filter(|probe| probe.token == probe.expression) {
-            let Some(local) = probe.value.local().filter(|&local| self.function.local(local).name.is_some())
-            else {
-                continue;
-            };
-            match declared.iter_mut().find(|known| known.value == Operand::Local(local)) {
-                Some(known) if probe.token.start < known.token.start => *known = probe,
-                Some(_) => {}
-                None => declared.push(probe),
-            }
-        }
-        declared.retain(|probe| (start..=end).contains(&probe.token.start));
-        let states = self.states(&declared.iter().map(|probe| probe.point).collect::<Vec<_>>());
-        let hint = |probe: &Probe| {
-            let shape = self.shape(probe, &self.probed(probe, &states));
-            let optional = if shape.null == Answer::No { "" } else { "?" };
-            let word = shape
-                .predicate
-                .split('(')
-                .next()
-                .filter(|_| !matches!(shape.kind, ShapeKind::Unknown | ShapeKind::Null))?;
-            Some(Note { span: probe.token.clone(), message: format!("{word}{optional}") })
-        };
-        declared.into_iter().filter_map(hint).collect()
+        // What no run has built is for the schema to tell.
+        (!shape.assumed || probe.pointee.is_none_or(|pointee| !pointee.has_pointers())).then_some(shape)
     }
 
     fn site(&self, id: SiteId, span: Span) -> Hover {
@@ -292,33 +262,6 @@ impl<'db> Subject<'db> {
         hover.details.extend(own.is_some_and(|own| own.assumed).then(|| ASSUMED.to_owned()));
         hover
     }
-}
-
-fn headline(shape: &Shape) -> String {
-    let along = format!(" along {}", listed(&shape.backbone));
-    let doubly = if shape.back_links.is_empty() { "" } else { "doubly linked " };
-    let what = match shape.kind {
-        ShapeKind::Null => return "NULL".to_owned(),
-        ShapeKind::Dangling => "dangling: its block has been freed, or its scope has ended".to_owned(),
-        ShapeKind::Unknown => "unknown: it may be dangling, uninitialised or out of sight".to_owned(),
-        ShapeKind::Cell => "one cell".to_owned(),
-        ShapeKind::Array => "array".to_owned(),
-        ShapeKind::List => format!("acyclic {doubly}list{along}"),
-        ShapeKind::Ring => format!("{doubly}ring{along}"),
-        ShapeKind::Tree => format!("tree{along}"),
-        ShapeKind::Dag => format!("acyclic graph{along}"),
-        ShapeKind::Graph => format!("graph{along}, may have cycles"),
-    };
-    let null = if shape.null == Answer::No { "not NULL" } else { "may be NULL" };
-    let shared = match shape.shared {
-        _ if shape.backbone.is_empty() || matches!(shape.kind, ShapeKind::Unknown | ShapeKind::Dangling) => {
-            ""
-        }
-        Answer::No => ", not shared",
-        Answer::Yes => ", shared",
-        Answer::Maybe => ", may be shared",
-    };
-    format!("{what}, {null}{shared}")
 }
 
 fn effect_sentences(accesses: &[Access]) -> Vec<String> {

@@ -3,6 +3,7 @@
 pub(crate) mod api {
     pub use super::answers::*;
     pub use super::picture::*;
+    pub use super::type_reports::*;
     pub use super::workspace::*;
 }
 
@@ -15,9 +16,13 @@ mod hover;
 mod lexemes;
 mod marks;
 mod openmp;
+mod outline;
 mod picture;
+mod pointer;
 mod report;
 mod scene;
+mod schematic;
+mod sentence;
 mod shape;
 mod sites;
 mod sketch;
@@ -25,5 +30,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 mod trace;
+mod type_reports;
+mod types;
 mod words;
 mod workspace;

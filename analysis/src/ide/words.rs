@@ -2,10 +2,11 @@
 
 use crate::db::{Contents, Db};
 use crate::heap::{Class, Spot};
-use crate::ir::{self, InstrPlace};
+use crate::ir::{self, InstrPlace, Layout};
 use crate::source::Span;
 
 const LONGEST_QUOTE: usize = 48;
+const MOST_NAMES: usize = 4;
 
 pub(super) fn place_of(db: &dyn Db, spot: Spot) -> Option<InstrPlace> {
     let places = ir::function_places(db, spot.function)?;
@@ -32,6 +33,23 @@ pub(super) fn listed(names: &[impl AsRef<str>]) -> String {
     match quoted.split_last() {
         Some((last, rest @ [_, ..])) => format!("{} and {last}", rest.join(", ")),
         _ => quoted.concat(),
+    }
+}
+
+/// As `listed`, but a long list is cut short.
+pub(super) fn some_of(names: &[impl AsRef<str>]) -> String {
+    if names.len() <= MOST_NAMES + 1 {
+        return listed(names);
+    }
+    let quoted: Vec<String> = names[..MOST_NAMES].iter().map(|name| format!("`{}`", name.as_ref())).collect();
+    format!("{} and {} more", quoted.join(", "), names.len() - MOST_NAMES)
+}
+
+/// A type's name; a record without one is called by its first members.
+pub(super) fn record_title(layout: Layout) -> String {
+    match layout.name.match_indices(", ").nth(1).filter(|_| layout.is_nameless()) {
+        Some((end, _)) => format!("{}, …}}", &layout.name[..end]),
+        None => layout.name.to_string(),
     }
 }
 

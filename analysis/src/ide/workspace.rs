@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::api::*;
-use super::{actions, hover, report, sites, survey, trace};
+use super::{actions, hover, report, sites, survey, trace, types};
 use crate::db::{Database, Db};
 pub use crate::db::{Options, Unit};
 use crate::ir::{self, Pins};
@@ -119,7 +119,11 @@ impl Snapshot {
         let (surveys, sites): (Vec<_>, Vec<Vec<_>>) = parts.collect::<Result<_, _>>()?;
         Ok((self.catch(|db| report::report_from(db, path, surveys))?, sites.concat()))
     }
-    /// On a pointer, a loop's keyword or a function's name.
+    /// Each record with pointer fields and each global pointer, in the order of the files.
+    pub fn types(&self) -> Result<Vec<TypeReport>, Cancelled> {
+        self.ask(|db| types::types(db))
+    }
+    /// On a pointer, a loop's keyword, or the name of a function, a record, a field or a global.
     pub fn hover(&self, path: &Path, offset: u32) -> Result<Option<Hover>, Cancelled> {
         self.ask(|db| hover::hover(db, path, offset))
     }

@@ -42,6 +42,27 @@ impl MemberData {
         self.field().is_some_and(Field::is_pointer)
     }
 
+    /// Whether it lies in a union with another member.
+    pub fn is_overlaid(&self) -> bool {
+        let is_inside = |field: &&Field| {
+            field
+                .name
+                .strip_prefix(self.name.as_str())
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
+        };
+        let is_outside = |field: &Field| !is_inside(&field);
+        self.fields().any(is_outside)
+            || self.name.rsplit_once('.').is_some_and(|(outer, _)| {
+                let starts =
+                    self.record.fields.iter().filter(|field| {
+                        field.name.strip_prefix(outer).is_some_and(|rest| rest.starts_with('.'))
+                    });
+                starts.map(|field| field.offset).min().is_some_and(|offset| {
+                    Self { record: self.record, name: Name::from_ref(outer), offset }.is_overlaid()
+                })
+            })
+    }
+
     fn fields(&self) -> impl Iterator<Item = &'static Field> {
         let fields = &self.record.as_ref().fields;
         let first = fields.partition_point(|field| field.offset < self.offset);

@@ -9,6 +9,7 @@ mod places;
 #[cfg(test)]
 mod print;
 mod queries;
+mod records;
 #[cfg(test)]
 mod tests;
 
@@ -20,3 +21,4 @@ pub(crate) use linkage::{Pins, is_defined, project_functions, unit_symbols};
 pub(crate) use member::*;
 pub(crate) use places::*;
 pub(crate) use queries::*;
+pub(crate) use records::*;

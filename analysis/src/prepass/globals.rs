@@ -10,7 +10,7 @@ use crate::sets::sort;
 
 /// The variables that a unit defines or mentions, static locals among them.
 #[salsa::tracked(returns(deref))]
-pub(super) fn globals_in(db: &dyn Db, unit: UnitInput) -> Vec<Symbol> {
+pub(crate) fn globals_in(db: &dyn Db, unit: UnitInput) -> Vec<Symbol> {
     let mentioned = uses_in(db, unit).flat_map(|(_, uses)| &uses.globals);
     let mut globals = mentioned.chain(&ir::unit_symbols(db, unit).globals).copied().collect();
     sort(&mut globals);

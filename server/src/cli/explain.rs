@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use heapshape_analysis::Hover;
 
 use super::load::{self, ask};
+use super::sources::Sources;
 use super::{Status, complain, json, print, text};
 use crate::draw::{self, Theme};
 use crate::lines::{Columns, Lines};
@@ -76,24 +77,27 @@ pub fn run(arguments: Arguments) -> Result<Status, String> {
     }
 
     let hover = ask(|| snapshot.hover(&path, offset))?;
-    let hover = hover.ok_or_else(|| format!("{place}: there is no pointer, loop or function here"));
+    let hover = hover.ok_or_else(|| format!("{place}: there is no pointer, record, loop or function here"));
     let picture = || {
         let own = hover.as_ref().ok().and_then(|hover| hover.picture.clone());
         let picture = if own.is_some() { own } else { ask(|| snapshot.picture(&path, offset))? };
         picture.ok_or_else(|| format!("{place}: no heap is known here"))
     };
+    let sources = Sources::new(snapshot.clone(), Vec::new());
     print(&match arguments.format {
-        Format::Text => describe(&hover?),
-        Format::Json => json::explain(&hover?),
+        Format::Text => describe(&hover?, &sources),
+        Format::Json => json::explain(&hover?, &sources),
         Format::Dot => draw::dot(&picture()?),
         Format::Svg => draw::svg(&picture()?, Theme::Auto),
     })?;
     Ok(if build.problems.is_empty() { Status::Clean } else { Status::Trouble })
 }
 
-fn describe(hover: &Hover) -> String {
+fn describe(hover: &Hover, sources: &Sources) -> String {
     let sentences = std::iter::once(&hover.headline).chain(&hover.details).map(|line| format!("{line}\n"));
-    let formulas = hover.formulas.iter().map(|formula| format!("    {formula}\n"));
+    let links = hover.links.iter().map(|link| format!("{} ({})\n", link.message, sources.place(&link.span)));
+    let definitions = hover.shape.iter().flat_map(|shape| &shape.definitions);
+    let formulas = hover.formulas.iter().chain(definitions).map(|formula| format!("    {formula}\n"));
     let picture = hover.picture.iter().map(|picture| format!("\n{}\n", draw::text(picture).trim_end()));
-    text::printable(&sentences.chain(formulas).chain(picture).collect::<String>())
+    text::printable(&sentences.chain(links).chain(formulas).chain(picture).collect::<String>())
 }

@@ -78,7 +78,7 @@ fn site(site: &Site, sources: &Sources) -> Value {
     })
 }
 
-pub fn explain(hover: &Hover) -> String {
+pub fn explain(hover: &Hover, sources: &Sources) -> String {
     let mut object = match &hover.shape {
         None => json!({"formulas": hover.formulas}),
         Some(shape) => json!({
@@ -90,6 +90,10 @@ pub fn explain(hover: &Hover) -> String {
             "backbone": shape.backbone,
             "back_links": shape.back_links,
             "owns": shape.owns,
+            "borrows": shape.borrows,
+            "shortcuts": shape.shortcuts,
+            "sorted_by": null,
+            "certainty": names::proof(shape.certainty),
             "assumed": shape.assumed,
             "predicate": shape.predicate,
             "definitions": shape.definitions,
@@ -97,5 +101,6 @@ pub fn explain(hover: &Hover) -> String {
     };
     object["headline"] = json!(hover.headline);
     object["details"] = json!(hover.details);
+    object["links"] = list(&hover.links, |link| note(link, sources));
     format!("{object:#}\n")
 }

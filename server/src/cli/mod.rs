@@ -7,6 +7,7 @@ mod load;
 mod sarif;
 mod sources;
 mod text;
+mod types;
 
 use std::io::{ErrorKind, Write};
 use std::num::NonZeroUsize;
@@ -37,6 +38,8 @@ enum Command {
     Check(check::Arguments),
     /// Describe the pointer, loop or function at a position
     Explain(explain::Arguments),
+    /// Describe the data structures of C files, taken as one project
+    Types(types::Arguments),
     /// Serve the Language Server Protocol on standard input and output
     Lsp {
         /// Accepted for the editors that pass it; there is no other transport
@@ -65,6 +68,9 @@ pub fn run() -> ExitCode {
         }
         Command::Explain(arguments) => {
             threads::pool(jobs).and_then(|pool| pool.install(|| explain::run(arguments)))
+        }
+        Command::Types(arguments) => {
+            threads::pool(jobs).and_then(|pool| pool.install(|| types::run(arguments)))
         }
         // The protocol asks for status 1 when the editor leaves without `shutdown`.
         Command::Lsp { .. } => match lsp::serve(jobs) {

@@ -3,6 +3,7 @@
 use super::graph::{Graph, Target, Tie};
 use crate::heap::{Class, Storage};
 use crate::ide::api::{Answer, ShapeKind};
+use crate::ide::sentence::label;
 use crate::ide::words::type_word;
 use crate::sets::add_new;
 
@@ -21,16 +22,7 @@ pub(super) fn write(
     let label = match kind {
         ShapeKind::Null => return (format!("{expression} == NULL"), Vec::new()),
         ShapeKind::Dangling => return (format!("freed({expression})"), Vec::new()),
-        ShapeKind::List if back_links => "dlist",
-        ShapeKind::List => "list",
-        ShapeKind::Ring if back_links => "dring",
-        ShapeKind::Ring => "ring",
-        ShapeKind::Tree => "tree",
-        ShapeKind::Dag => "dag",
-        ShapeKind::Graph => "graph",
-        ShapeKind::Array => "array",
-        ShapeKind::Cell => "cell",
-        ShapeKind::Unknown => "unknown",
+        kind => label(kind, back_links),
     };
     let name = |class: Class| if Some(class) == first { label.to_owned() } else { type_word(class) };
     let mut definitions: Vec<(String, Fields)> = Vec::new();

@@ -7,7 +7,7 @@ mod graph;
 use facts::Facts;
 use graph::{Field, Graph, Target, Tie};
 
-use super::api::{Answer, Shape, ShapeKind};
+use super::api::{Answer, Certainty, Shape, ShapeKind};
 use crate::heap::{Abstraction, Precision, Pressure, State, Storage, Walked};
 use crate::ir::Layout;
 use crate::sets::add_new;
@@ -85,6 +85,9 @@ pub(super) fn shape_of(
         backbone,
         back_links,
         owns,
+        borrows: Vec::new(),
+        shortcuts: Vec::new(),
+        certainty: Certainty::Proved,
         assumed,
         predicate,
         definitions,

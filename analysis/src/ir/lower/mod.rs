@@ -34,11 +34,11 @@ use self::lifetimes::Lifetimes;
 use self::scope::{Binding, Scopes, parse_in};
 use self::sites::Sites;
 use self::statements::Targets;
-use self::types::Type;
-use super::{Function, Global, Name, Symbol};
+use self::types::{RecordRef, Type};
+use super::{Function, Global, Layout, Name, Symbol};
 use crate::db::{Db, UnitInput};
 use crate::source::{Target, name, unit_flags};
-use crate::syntax::{Code, Failure, Parsed, Tokens};
+use crate::syntax::{Code, Failure, Namespace, Parsed, Tokens};
 
 const MAX_STEPS: usize = 2_000_000;
 
@@ -132,6 +132,20 @@ pub(super) fn lower_variable(
         lowerer.add_static(symbol, &ty, initial);
     }
     lowerer.statics
+}
+
+/// The record with this tag, or the one that this typedef names or points at.
+pub(super) fn record_named(db: &dyn Db, unit: UnitInput, namespace: Namespace, word: Name) -> Option<Layout> {
+    let (nothing, parsed, at) = (Code::default(), Parsed::default(), Tokens::default());
+    let mut lowerer = Lowerer::new(db, unit, &nothing, &parsed, word);
+    let record = match namespace {
+        Namespace::Tag => lowerer.record(&RecordRef::File { tag: word, name: word }, at),
+        Namespace::Ordinary => {
+            let Binding::Typedef(ty) = lowerer.lookup(word, at).ok()?? else { return None };
+            lowerer.record_of(ty.pointee().unwrap_or(&ty), at)
+        }
+    };
+    Some(record.ok()?.layout)
 }
 
 impl<'a> Lowerer<'a> {
