@@ -91,11 +91,7 @@ impl<'db> Atlas<'db> {
 
     pub fn kind(self, view: &View) -> ShapeKind {
         let Some(structure) = view.structure.map(|at| &self.schema.structures[at]) else {
-            let is_acyclic = || {
-                view.backbone
-                    .iter()
-                    .all(|step| schema::unchecked(self.db, Fact::OnlyBackwards(step.cell)).is_none())
-            };
+            let is_acyclic = || schema::unchecked(self.db, &Fact::Acyclic(view.links())).is_none();
             return match &view.backbone[..] {
                 [] => ShapeKind::Cell,
                 _ if view.is_part_of_graph || !is_acyclic() => ShapeKind::Graph,
@@ -127,7 +123,7 @@ impl<'db> Atlas<'db> {
 
     pub fn outline(self, record: RecordId, view: &View) -> Outline {
         let mut outline = self.sketch(record, view);
-        let unchecked = |fact: Fact| schema::unchecked(self.db, fact);
+        let unchecked = |fact: Fact| schema::unchecked(self.db, &fact);
         let told =
             |doubt: Option<Unchecked>, answer: Answer| if doubt.is_none() { answer } else { Answer::Maybe };
         match view.structure {
@@ -186,7 +182,10 @@ impl<'db> Atlas<'db> {
             .filter(|&elements| slot.is_array && self.schema.slot(elements).holds());
         let noun = self.noun(elements.unwrap_or(cell));
         match noun {
-            Some(noun) if elements.is_some() || self.flows.cells.is_repeated(cell) => {
+            Some(noun)
+                if elements.is_some()
+                    || self.flows.cells.field(cell).is_some_and(|field| field.repeat.is_some()) =>
+            {
                 Some(format!("an array of {noun}s"))
             }
             _ if slot.is_array && (elements.is_some() || !slot.targets.is_empty()) => {

@@ -95,12 +95,17 @@ fn of_runs(shape: Shape, sketch: Option<Outline>, probe: &Probe) -> Told {
 
 impl Told {
     fn sharpen(&mut self, atlas: Atlas, view: &View, function: &Function, probe: &Probe, known: &Known) {
-        let Some(structure) = view.structure else { return };
+        if view.backbone.is_empty() || self.outline.kind == ShapeKind::Graph {
+            return;
+        }
         let is_null = |step: &schema::Step| matches!(atlas.flows.cells.get(step.cell), Cell::Member(member) if known.is_null_at(probe.value, member));
         if view.backbone.iter().all(|step| is_null(step) && !atlas.flows.cells.is_repeated(step.cell)) {
             self.remarks.push(if self.outline.kind == ShapeKind::List { "the last node" } else { "a leaf" });
         }
-        let moment = schema::moment(atlas.db, structure, function.symbol, probe);
+        let moment = match view.structure {
+            Some(structure) => schema::moment(atlas.db, structure, function.symbol, probe),
+            None => schema::borrowed_moment(atlas.db, &view.links(), function.symbol, probe),
+        };
         self.remarks.extend(moment.is_detached.then_some("just detached"));
         if moment.unsettled.is_some() {
             (self.outline.acyclic, self.outline.shared) = (Answer::Maybe, Answer::Maybe);
@@ -128,7 +133,7 @@ impl Told {
                 .reaches
                 .iter()
                 .filter(|_| agree)
-                .find_map(|&cell| schema::unchecked(atlas.db, schema::Fact::Role(cell)));
+                .find_map(|&cell| schema::unchecked(atlas.db, &schema::Fact::Role(cell)));
         }
         if let [source] = sources[..] {
             let verb = match atlas.schema.slot(source).role {
@@ -141,7 +146,7 @@ impl Told {
             };
             self.holder = Some(format!("`{}` {verb}", atlas.name(source)));
             self.outline.unchecked =
-                self.outline.unchecked.or_else(|| schema::unchecked(atlas.db, schema::Fact::Role(source)));
+                self.outline.unchecked.or_else(|| schema::unchecked(atlas.db, &schema::Fact::Role(source)));
         }
     }
 

@@ -14,7 +14,7 @@ pub(super) fn noun(kind: ShapeKind, has_back_link: bool) -> &'static str {
         (ShapeKind::Ring, true) => "doubly linked ring",
         (ShapeKind::Ring, false) => "ring",
         (ShapeKind::Tree, _) => "tree",
-        (ShapeKind::Dag, _) => "tree with shared nodes",
+        (ShapeKind::Dag, _) => "directed acyclic graph",
         (ShapeKind::Graph, _) => "graph",
         (ShapeKind::Array, _) => "array",
         _ => "cell",

@@ -223,7 +223,7 @@ impl Atlas<'_> {
         if of.is_empty() {
             of.extend(slot.of.iter().map(|&cell| self.name(cell)));
         }
-        let unchecked = schema::unchecked(self.db, Fact::Role(step.cell));
+        let unchecked = schema::unchecked(self.db, &Fact::Role(step.cell));
         let is_link = slot.structure.filter(|&at| self.schema.structures[at].links.contains(&step.cell));
         let mut report = FieldReport {
             name: step.title(),
@@ -255,7 +255,7 @@ impl Atlas<'_> {
         };
         let whole = || match self.contents(step.cell) {
             Some(contents) => format!("{contents}{}", targets(" of ", "")),
-            None => targets("one ", if slot.is_array { "an array" } else { "one block" }),
+            None => targets("one ", if slot.is_array { "a buffer" } else { "one block" }),
         };
         let mut summary = match step.role {
             Role::Owns if field.end.is_some() => {

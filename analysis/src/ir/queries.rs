@@ -60,6 +60,12 @@ pub(crate) fn function(db: &dyn Db, symbol: Symbol) -> Option<Result<&Function, 
     function(db, SymbolKey::new(db, symbol)).map(|lowered| lowered.as_deref().map_err(|reason| *reason))
 }
 
+/// The tokens of a function's definition.
+pub(crate) fn words_in(db: &dyn Db, symbol: Symbol) -> Vec<Name> {
+    let code = definition_code(db, SymbolKey::new(db, symbol));
+    code.iter().flat_map(|found| found.code.tokens.iter()).map(|token| token.text).collect()
+}
+
 pub(crate) fn function_places(db: &dyn Db, symbol: Symbol) -> Option<Arc<FunctionPlaces>> {
     #[salsa::tracked(returns(clone))]
     fn function_places<'db>(db: &'db dyn Db, key: SymbolKey<'db>) -> Option<Arc<FunctionPlaces>> {

@@ -77,6 +77,10 @@ pub(crate) struct Slot {
     pub tag: Option<Tag>,
     /// The structure that it links, or that it leads into.
     pub structure: Option<usize>,
+    /// Other slots that get the same new blocks.
+    pub rivals: Vec<CellId>,
+    /// Some place where what it points at is released.
+    pub release: Option<Clue>,
     /// At most one for each reason.
     pub clues: Vec<Clue>,
 }
@@ -117,6 +121,8 @@ pub(crate) struct Record {
     pub variants: Vec<(RecordId, Option<Tag>)>,
     /// The records that the code gets back to from a pointer to it.
     pub embeddings: Vec<Embedding>,
+    /// The calls, each with its function, that give one back to the allocator.
+    pub frees: Vec<(CodeId, u32)>,
 }
 
 /// An embedded link record that stands for no node, but holds a ring of them.
@@ -154,11 +160,10 @@ impl Schema {
         (0..).map(CellId).zip(&self.slots).any(is_back)
     }
 
-    /// The cells with this role in a structure.
-    pub fn with_role(&self, structure: usize, role: Role) -> impl Iterator<Item = CellId> {
-        let slots = (0..).map(CellId).zip(&self.slots);
-        slots
-            .filter(move |(_, slot)| (slot.structure, slot.role) == (Some(structure), role))
-            .map(|(cell, _)| cell)
+    /// The link along which the ring of an embedded head runs.
+    pub fn link_of_head(&self, flows: &Flows, head: CellId) -> Option<CellId> {
+        let mut links =
+            flows.cells.pointers(flows.cells.embedded(head)?).filter_map(|(_, path)| path.last().copied());
+        links.find(|&link| self.slot(link).holds())
     }
 }

@@ -99,6 +99,12 @@ pub(crate) struct View {
     pub fields: Vec<Step>,
 }
 
+impl View {
+    pub fn links(&self) -> Vec<CellId> {
+        self.backbone.iter().map(|step| step.cell).collect()
+    }
+}
+
 pub(crate) fn view(flows: &Flows, schema: &Schema, record: RecordId, context: &Context) -> View {
     let own = steps(flows, schema, record);
     let mut views: Vec<(Option<CellId>, View)> = Vec::new();
@@ -138,10 +144,10 @@ pub(crate) fn view(flows: &Flows, schema: &Schema, record: RecordId, context: &C
     }
     views.retain(|(_, view)| !view.backbone.is_empty());
     let shared = borrowed_backbone(flows, schema, record, &own);
-    let is_followed = |steps: &[Step]| steps.iter().any(|step| context.follows.contains(&step.cell));
+    let followed = |steps: &[Step]| steps.iter().filter(|step| context.follows.contains(&step.cell)).count();
     let rank = |(at, (member, view)): &(usize, (Option<CellId>, View))| {
         let is_source = context.loaded_from.iter().any(|&cell| schema.slot(cell).structure == view.structure);
-        let is_used = member.map_or(is_followed(&view.backbone) || is_followed(&view.fields), |member| {
+        let is_used = member.map_or(followed(&view.backbone) + followed(&view.fields) > 0, |member| {
             context.embeds.contains(&member)
         });
         (
@@ -153,15 +159,18 @@ pub(crate) fn view(flows: &Flows, schema: &Schema, record: RecordId, context: &C
         )
     };
     let mut view = match views.into_iter().enumerate().max_by_key(rank) {
-        Some(best) if rank(&best).0 || rank(&best).1 || !is_followed(&shared) => best.1.1,
+        Some(best) if rank(&best).0 || followed(&shared) <= followed(&best.1.1.backbone) => best.1.1,
+        Some((_, (_, own))) => {
+            View { is_part_of_graph: true, backbone: [shared, own.backbone].concat(), ..View::default() }
+        }
         _ => View {
             is_part_of_graph: is_borrowed_from_below(flows, schema, record),
             backbone: shared,
             ..View::default()
         },
     };
-    let variants =
-        schema.record(record).variants.iter().flat_map(|&(variant, _)| steps(flows, schema, variant));
+    let tagged = schema.record(record).variants.iter().filter(|(_, tag)| tag.is_some());
+    let variants = tagged.flat_map(|&(variant, _)| steps(flows, schema, variant));
     for step in own.iter().cloned().chain(variants) {
         let is_other_link = |link: &CellId| {
             schema

@@ -1,5 +1,6 @@
 //! From a function's instructions to the values that its pointers have.
 
+use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -59,7 +60,10 @@ pub(crate) struct Gatherer<'a> {
     assigned: FxHashMap<Point, ValueId>,
     merged: FxHashMap<(LocalId, SmallVec<[Definition; 2]>), ValueId>,
     variables: FxHashMap<LocalId, ValueId>,
-    versions: FxHashMap<ValueId, u32>,
+    /// The stores to each address so far.
+    stores: FxHashMap<ValueId, Vec<Point>>,
+    /// By block: those from which it is reached without a jump backwards, and itself.
+    earlier: Vec<FixedBitSet>,
     /// The index of each call in the evidence.
     pub calls: FxHashMap<Point, u32>,
     /// Where each load and store of a pointer goes.
@@ -82,7 +86,8 @@ impl<'a> Gatherer<'a> {
             assigned: FxHashMap::default(),
             merged: FxHashMap::default(),
             variables: FxHashMap::default(),
-            versions: FxHashMap::default(),
+            stores: FxHashMap::default(),
+            earlier: earlier_blocks(function),
             calls: calls.map(|(point, _)| point).zip(0..).collect(),
             addresses: FxHashMap::default(),
             points: FxHashMap::default(),
@@ -111,10 +116,11 @@ impl<'a> Gatherer<'a> {
         match *instr {
             Instr::Store { to, value, scalar: Scalar::Pointer { .. } | Scalar::FunctionPointer { .. } } => {
                 let (value, to) = (self.value(point, value), self.address(point, to));
-                *self.versions.entry(to).or_default() += 1;
+                let version = self.version(point, to);
+                self.stores.entry(to).or_default().push(point);
                 self.addresses.insert(point, to);
                 self.points.insert(Item::Store(self.evidence.stores.len() as u32), point);
-                self.evidence.stores.push(Store { to, value });
+                self.evidence.stores.push(Store { to, value, version });
             }
             Instr::Copy { to, from, layout } if layout.has_pointers() => {
                 let from = self.whole(point, from);
@@ -157,6 +163,16 @@ impl<'a> Gatherer<'a> {
             }
             _ => {}
         }
+    }
+
+    /// The last of the stores to an address that may come before a point, counting from 1.
+    fn version(&self, point: Point, address: ValueId) -> u32 {
+        let precedes =
+            |store: &Point| *store < point && self.earlier[point.block.0 as usize][store.block.0 as usize];
+        self.stores
+            .get(&address)
+            .and_then(|stores| stores.iter().rposition(precedes))
+            .map_or(0, |at| at as u32 + 1)
     }
 
     fn returns_pointer(&self) -> bool {
@@ -226,10 +242,7 @@ impl<'a> Gatherer<'a> {
             Instr::Load { from, .. } => {
                 let from = self.address(point, from);
                 self.addresses.insert(point, from);
-                self.term(
-                    Term::Load { from, version: self.versions.get(&from).copied().unwrap_or(0) },
-                    pointee,
-                )
+                self.term(Term::Load { from, version: self.version(point, from) }, pointee)
             }
             Instr::Assign { ref value, .. } => self.rvalue(point, value, pointee),
             _ => self.term(Term::Result(self.calls[&point]), pointee),
@@ -265,6 +278,7 @@ impl<'a> Gatherer<'a> {
         };
         let known = &self.evidence.values[value.index()];
         match pointee.filter(|layout| layout.is_record() || layout.has_pointers()) {
+            Some(layout) if !layout.is_record() && self.evidence.member_at(value).is_some() => value,
             Some(layout) if known.pointee != pointee && known.term != Term::Null => {
                 self.term(Term::Cast(value, layout), pointee)
             }
@@ -312,6 +326,20 @@ impl<'a> Gatherer<'a> {
     }
 }
 
+fn earlier_blocks(function: &Function) -> Vec<FixedBitSet> {
+    let mut earlier: Vec<FixedBitSet> =
+        (0..function.blocks.len()).map(|block| FixedBitSet::with_capacity(block + 1)).collect();
+    for (block, code) in function.blocks.iter().enumerate() {
+        earlier[block].insert(block);
+        for next in code.end.successors().into_iter().map(|next| next.0 as usize).filter(|&next| next > block)
+        {
+            let (before, after) = earlier.split_at_mut(next);
+            after[0].union_with(&before[block]);
+        }
+    }
+    earlier
+}
+
 /// Whether a record has a pointer to its own type.
 pub(crate) fn is_linked(record: Layout) -> bool {
     record.fields.iter().any(|field| field.pointee == Some(record.name))
@@ -341,6 +369,6 @@ pub(super) fn initialiser(global: &Global, layout_of: impl Fn(Symbol) -> Option<
         stores.extend(to.map(|to| (to, value)));
     }
     crate::sets::sort(&mut stores);
-    evidence.stores = stores.into_iter().map(|(to, value)| Store { to, value }).collect();
+    evidence.stores = stores.into_iter().map(|(to, value)| Store { to, value, version: 0 }).collect();
     evidence
 }

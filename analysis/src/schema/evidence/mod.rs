@@ -37,7 +37,7 @@ pub(crate) enum Term {
     Param(u32),
     /// Of the call with this index in `Evidence::calls`.
     Result(u32),
-    /// `version` counts the stores to that address which stand before it.
+    /// `version` tells which of the function's stores to that address comes last before it.
     Load {
         from: ValueId,
         version: u32,
@@ -65,6 +65,8 @@ pub(crate) struct Value {
 pub(crate) struct Store {
     pub to: ValueId,
     pub value: ValueId,
+    /// That of a load just before it.
+    pub version: u32,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -19,6 +19,8 @@ pub(crate) struct Library {
     /// Nothing is known of it, or it may keep or change what it is given.
     pub is_opaque: bool,
     pub never_returns: bool,
+    /// It is `longjmp`.
+    pub jumps: bool,
 }
 
 impl Library {
@@ -45,6 +47,7 @@ impl Library {
             }
             Returns::Letter { .. } => library.returns = Some(0),
             Returns::Never => library.never_returns = true,
+            Returns::Unsupported(what) => (library.jumps, library.is_opaque) = (what == "longjmp", true),
             _ => {}
         }
         library

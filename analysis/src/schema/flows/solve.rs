@@ -126,7 +126,7 @@ impl Solver<'_> {
         for id in (0..self.flows.bodies.len() as u32).map(CodeId) {
             let body = &mut self.flows.bodies[id.index()];
             sort(&mut body.callers);
-            body.is_open =
+            body.is_open |=
                 body.callers.iter().all(|&caller| caller == id) || body.evidence().exported && !is_program;
             if body.is_open {
                 body.given.iter_mut().for_each(|given| _ = absorb(given, &[Origin::Outside]));
@@ -383,7 +383,7 @@ impl Solver<'_> {
         for (index, call) in (0..).zip(&evidence.calls) {
             let arg = |at: usize| call.args.get(at).copied().flatten();
             let targets = self.targets(call, index);
-            let has_body = targets.first().is_some_and(|&target| self.flows.body(target).is_some());
+            let has_body = targets.iter().any(|&target| self.flows.body(target).is_some());
             let passed: Vec<Origins> = call
                 .args
                 .iter()
@@ -403,6 +403,20 @@ impl Solver<'_> {
                     }
                     continue;
                 };
+                for origin in call
+                    .args
+                    .iter()
+                    .flatten()
+                    .filter(|_| library.is_opaque)
+                    .flat_map(|&arg| self.body().global(arg))
+                    .collect::<Vec<_>>()
+                {
+                    if let Origin::Function(id) = origin
+                        && let Some(callback) = self.flows.bodies.get_mut(id.index())
+                    {
+                        callback.is_open = true;
+                    }
+                }
                 if let Some(to) = library.allocates_through.and_then(arg) {
                     self.write(evidence, to, &[Origin::Fresh]);
                 }

@@ -56,11 +56,15 @@ pub(super) struct Pairing {
     pub place: (CodeId, Item),
 }
 
-/// A new block, and the slots that it ends up in.
+/// A block that a function has made or looked up, and the slots that it ends up in.
 pub(super) struct Birth {
     pub homes: Vec<CellId>,
+    /// It may be new.
+    pub is_new: bool,
     /// It is nothing but new.
     pub is_pure: bool,
+    /// The slots that it may have been loaded from instead.
+    pub sources: Vec<CellId>,
 }
 
 #[derive(Default)]
@@ -291,10 +295,15 @@ impl<'a> Reader<'a> {
             let is_made = origins.contains(&Origin::Fresh)
                 || origins.contains(&Origin::Foreign) && matches!(self.evidence.term(value), Term::Result(_));
             // The caller may put what is returned somewhere too, and then it tells.
-            if is_made && (self.body.is_open || !is_returned(value)) {
+            if value.0 >= self.evidence.params && (!is_made || self.body.is_open || !is_returned(value)) {
                 let mut homes = group.iter().map(|(_, cell, _)| *cell).collect();
                 sort(&mut homes);
-                self.clues.births.push(Birth { homes, is_pure: self.is_new(value) });
+                self.clues.births.push(Birth {
+                    homes,
+                    is_new: is_made,
+                    is_pure: is_made && self.is_new(value),
+                    sources: self.body.loaded(value).collect(),
+                });
             }
         }
     }
@@ -345,6 +354,10 @@ impl<'a> Reader<'a> {
             return self.link_to_link(link, forward);
         }
         if node == link.holder && !link.is_beyond {
+            if matches!(link.item, Item::Store(at) if self.evidence.member_at(self.evidence.stores[at as usize].to).is_none())
+            {
+                return;
+            }
             let is_static = self.body.source.variable.is_some();
             self.slot(link.cell).loops |= !is_static;
             self.slot(link.cell).loops_statically |= is_static;
@@ -391,7 +404,7 @@ impl<'a> Reader<'a> {
             }
         }
         if let Term::Load { from, version } = *self.evidence.term(link.holder)
-            && self.evidence.stores.iter().filter(|store| store.to == from).count() == version as usize
+            && !self.evidence.stores.iter().any(|store| (store.to, store.version) == (from, version))
             && let Some((_, is_beyond)) =
                 holders(self.body, from).into_iter().find(|(holder, _)| *holder == node)
         {

@@ -13,8 +13,10 @@ mod targets;
 
 use clues::Clues;
 
-use super::flows::{CellId, Cells, Flows, RecordId};
+use super::flows::{CellId, Cells, Flows, RecordId, typed};
 use super::model::{Reason, Record, Role, Schema, Slot};
+
+use crate::sets::add_new;
 
 struct Guess<'a> {
     flows: &'a Flows,
@@ -41,6 +43,8 @@ pub(super) fn guess(flows: &Flows, cancel: &dyn Fn()) -> Schema {
     };
     guess.find_targets();
     guess.read_numbers(&activities);
+    guess.find_frees(&activities);
+    guess.find_heads();
     guess.pair_own_links();
     guess.find_links();
     guess.find_ends();
@@ -49,7 +53,6 @@ pub(super) fn guess(flows: &Flows, cancel: &dyn Fn()) -> Schema {
     guess.pair_with_owners();
     guess.find_sole_holders();
     guess.settle_the_rest();
-    guess.find_heads();
     guess.group_links();
     guess.cite();
     guess.schema
@@ -101,9 +104,29 @@ impl Guess<'_> {
         self.schema.slot(cell).holds() && self.is_recursive(cell)
     }
 
+    fn find_frees(&mut self, activities: &[activity::Activity]) {
+        for ((code, body), activity) in self.flows.each_body().zip(activities) {
+            for &(root, call, _) in activity.freed.iter().filter(|(.., is_plain)| *is_plain) {
+                let passed = body.evidence().calls[call as usize]
+                    .args
+                    .iter()
+                    .flatten()
+                    .filter(|&&arg| activity.roots(arg).contains(&root));
+                for record in passed.flat_map(|&arg| typed(body.local(arg))) {
+                    add_new(&mut self.schema.records[record.index()].frees, (code, call));
+                }
+            }
+        }
+    }
+
     /// Keeps the clues that speak for each slot's role.
     fn cite(&mut self) {
         use Reason::*;
+        for homes in self.clues.births.iter().filter(|birth| birth.is_new).map(|birth| &birth.homes) {
+            for (home, &rival) in homes.iter().flat_map(|home| homes.iter().map(move |rival| (home, rival))) {
+                add_new(&mut self.schema.slots[home.index()].rivals, rival);
+            }
+        }
         for (slot, clues) in self.schema.slots.iter_mut().zip(&self.clues.slots) {
             let telling: &[Reason] = match slot.role {
                 Role::Owns | Role::Counted => {
@@ -113,6 +136,11 @@ impl Guess<'_> {
                 Role::Shortcut => &[FollowsEnd, Copies, GetsNew, GetsCallers, GetsOther],
                 Role::Borrowed | Role::Unknown => &[GetsCallers, Copies, GetsOther, GetsNew],
             };
+            slot.release = clues
+                .places
+                .iter()
+                .copied()
+                .find(|clue| matches!(clue.reason, Released | ReleasedWithHolder));
             let is_repeat = |reason: Reason| {
                 reason == Released && clues.places.iter().any(|clue| clue.reason == ReleasedWithHolder)
             };

@@ -1,9 +1,9 @@
 //! Which slots own what they point at, which only lead into it, and which borrow.
 
 use super::Guess;
-use super::clues::Release;
+use super::clues::{Birth, Release};
 use crate::schema::flows::{Cell, CellId, Origin, RecordId, addressed, loaded};
-use crate::schema::model::Role;
+use crate::schema::model::{Reason, Role};
 use crate::sets::add_new;
 
 impl Guess<'_> {
@@ -59,6 +59,7 @@ impl Guess<'_> {
                 .filter(|&other| other != link && self.share_a_target(other, link))
                 .filter(|&other| {
                     self.role(other) != Role::BackLink
+                        && (self.is_link(other) || self.gets_nodes(other))
                         && !self.clues.of(other).ends.contains(&link)
                         && self.get_the_same(other, link, cell)
                 });
@@ -73,11 +74,24 @@ impl Guess<'_> {
         }
     }
 
+    /// A cursor only ever gets copies; what holds a structure gets its first node too.
+    fn gets_nodes(&self, cell: CellId) -> bool {
+        let clues = self.clues.of(cell);
+        clues.release == Release::InDestructor
+            || clues
+                .places
+                .iter()
+                .any(|clue| matches!(clue.reason, Reason::GetsNew | Reason::GetsCallers | Reason::GetsOther))
+    }
+
     /// Whether `first` may hold the start of the chain whose end `last` keeps.
     fn get_the_same(&self, first: CellId, link: CellId, last: CellId) -> bool {
         let clues = self.clues.of(first);
         let is_born_together = || {
-            self.clues.births.iter().any(|birth| birth.homes.contains(&first) && birth.homes.contains(&last))
+            self.clues
+                .births
+                .iter()
+                .any(|birth| birth.is_new && birth.homes.contains(&first) && birth.homes.contains(&last))
         };
         clues.starts.contains(&link)
             || clues.heads.contains(&link)
@@ -87,7 +101,15 @@ impl Guess<'_> {
 
     /// Slots that hold the first node of a structure.
     pub(super) fn find_roots(&mut self) {
-        for cell in self.open_slots() {
+        let has_heads = |target: &RecordId| {
+            self.schema.heads.iter().any(|head| self.cells.embedded(head.cell) == Some(*target))
+        };
+        let mut candidates = self.open_slots();
+        candidates.retain(|&cell| {
+            !self.targets(cell).iter().any(has_heads)
+                && (self.gets_nodes(cell) || !self.clues.of(cell).heads.is_empty())
+        });
+        for cell in candidates {
             let clues = self.clues.of(cell);
             let is_consumed = clues.release > Release::Never;
             let starts = clues.starts.iter().chain(&clues.ends).filter(|_| is_consumed);
@@ -177,22 +199,29 @@ impl Guess<'_> {
                 self.is_link(other) && self.is_recursive(cell) && self.clues.of(cell).mates.contains(&other);
             other != cell && self.schema.slot(other).holds() && is_same_type && !is_alternative
         };
-        let births = self.clues.births.iter().filter(|birth| birth.homes.contains(&cell));
-        births
-            .filter(|birth| !birth.homes.iter().any(is_rival) && (birth.is_pure || self.is_recursive(cell)))
-            .count()
+        let births = self.clues.births.iter().filter(|birth| birth.is_new && birth.homes.contains(&cell));
+        let is_clean =
+            |birth: &&Birth| birth.is_pure || self.is_recursive(cell) && !self.is_strange(cell, birth);
+        births.filter(is_clean).filter(|birth| !birth.homes.iter().any(is_rival)).count()
     }
 
-    /// How many other slots it gets copies from, apart from those of its own structure.
-    fn strangers(&self, cell: CellId) -> usize {
+    /// Whether a block may come from a slot that is no part of the structure.
+    fn is_strange(&self, cell: CellId, birth: &Birth) -> bool {
         let is_kin = |from: CellId| {
             from == cell
-                || self.is_recursive(cell) && self.is_recursive(from)
-                || self.is_link(from)
-                    && self.share_a_target(from, cell)
-                    && self.roots.iter().any(|(root, _)| *root == cell)
+                || self.is_recursive(cell)
+                    && (self.is_recursive(from) || self.roots.iter().any(|(root, _)| *root == from))
         };
-        loaded(self.flows.contents(cell)).filter(|&from| !is_kin(from)).count()
+        !birth.sources.iter().all(|&from| is_kin(from))
+    }
+
+    /// How often it gets a block that something else has.
+    fn strangers(&self, cell: CellId) -> usize {
+        self.clues
+            .births
+            .iter()
+            .filter(|birth| birth.homes.contains(&cell) && self.is_strange(cell, birth))
+            .count()
     }
 
     /// A slot that is the only home of new blocks owns them, even if nothing frees them.
@@ -253,7 +282,7 @@ impl Guess<'_> {
                 self.clues
                     .births
                     .iter()
-                    .any(|birth| birth.homes.contains(&cell) && birth.homes.contains(&owner))
+                    .any(|birth| birth.is_new && birth.homes.contains(&cell) && birth.homes.contains(&owner))
             };
             is_copied || self.share_a_target(cell, owner) && is_born_together()
         };

@@ -4,6 +4,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::unionfind::UnionFind;
 
 use super::Guess;
+use super::clues::Release;
 use crate::schema::flows::{CellId, Origin, RecordId, addressed};
 use crate::schema::model::{End, Role, Structure};
 use crate::schema::view::{Step, steps};
@@ -74,8 +75,8 @@ impl Guess<'_> {
             };
             let are_mates = self.clues.of(a).mates.contains(&b) || self.clues.of(b).mates.contains(&a);
             let is_root = self.roots.contains(&(a, b)) || self.roots.contains(&(b, a));
-            if (backs[left].is_none() || backs[right].is_none())
-                && (are_mates || is_root || have_one_back_link())
+            if is_root
+                || (backs[left].is_none() || backs[right].is_none()) && (are_mates || have_one_back_link())
             {
                 sets.union(left, right);
             }
@@ -120,7 +121,10 @@ impl Guess<'_> {
         }
         let has_many = |link: &CellId| self.cells.is_repeated(*link) || self.schema.slot(*link).is_array;
         let branches = links.iter().any(has_many) || records.iter().any(|&record| steps_of(record).len() > 1);
-        let shares = links.iter().any(|&link| self.clues.of(link).shares || self.role(link) == Role::Counted);
+        // What a destructor descends into has one owner, whatever else points at it.
+        let is_shared =
+            |link: CellId| self.clues.of(link).shares && self.clues.of(link).release < Release::WithHolder;
+        let shares = links.iter().any(|&link| is_shared(link) || self.role(link) == Role::Counted);
         let end = self.end(&links, branches);
         let structure = Some(self.schema.structures.len());
         links.iter().for_each(|&link| self.slot_mut(link).structure = structure);

@@ -21,7 +21,16 @@ impl Guess<'_> {
                         self.cast(body, inner, record, &mut read_as)
                     }
                     Term::Element(inner) if self.is_stepped(body, value, inner) => {
-                        loaded(&body.global(inner)).for_each(|cell| self.slot_mut(cell).is_array = true);
+                        let element =
+                            known.pointee.filter(|layout| layout.is_record()).map(|layout| layout.name);
+                        let is_indexed = |cell: &CellId| {
+                            self.cells.field(*cell).is_none_or(|field| {
+                                field.pointee == element
+                                    || field.pointee.is_none() && body.loaded(inner).any(|own| own == *cell)
+                            })
+                        };
+                        let arrays: Vec<CellId> = loaded(&body.global(inner)).filter(is_indexed).collect();
+                        arrays.into_iter().for_each(|cell| self.slot_mut(cell).is_array = true);
                     }
                     _ => {}
                 }
@@ -79,16 +88,21 @@ impl Guess<'_> {
             loaded(body.local(from)).for_each(|cell| add_new(&mut read_as[cell.index()], to));
         }
         for part in typed(if is_typed { body.local(from) } else { &origins }) {
-            let Some(member) = self.member_with(self.cells.record(to), offset, self.cells.record(part))
-            else {
-                continue;
-            };
-            let has_links = self.has_own_links(part);
+            let (whole, inner) = (self.cells.record(to), self.cells.record(part));
+            let starts = offset == 0
+                && whole.as_ref().fields.first().is_some_and(|first| {
+                    ir::members_to(whole, first).iter().any(|member| member.embedded() == Some(inner))
+                });
+            let (member, has_links) = (self.member_with(whole, offset, inner), self.has_own_links(part));
             let record = &mut self.schema.records[part.index()];
-            if has_links || offset != 0 {
-                add_new(&mut record.embeddings, Embedding { container: to, member });
-            } else if is_typed {
-                add_new(&mut record.variants, (to, None));
+            match member {
+                Some(member) if has_links || offset != 0 => {
+                    add_new(&mut record.embeddings, Embedding { container: to, member })
+                }
+                _ if starts && is_typed && record.variants.iter().all(|(known, _)| *known != to) => {
+                    record.variants.push((to, None))
+                }
+                _ => {}
             }
         }
     }

@@ -1,0 +1,162 @@
+//! Which functions touch a group, by themselves or through their callees.
+
+use fixedbitset::FixedBitSet;
+
+use super::Unchecked;
+use super::group::{Claim, Class, Group};
+use crate::db::Db;
+use crate::ir::{self, Layout, Name, Symbol};
+use crate::schema::evidence::{Term, ValueId};
+use crate::schema::flows::{Body, Cell, CellId, CodeId, Flows, Origin, addressed, loaded, typed};
+use crate::schema::model::Schema;
+
+pub(super) const NEVER_SET: &str = "no function of the project sets it";
+
+pub(super) struct Writers {
+    pub direct: Vec<CodeId>,
+    /// Those, and all that may call them.
+    pub touching: FixedBitSet,
+    pub readers: FixedBitSet,
+}
+
+/// The functions from which one of `starts` may be called, and those themselves.
+pub(super) fn with_callers(flows: &Flows, starts: impl IntoIterator<Item = CodeId>) -> FixedBitSet {
+    let mut reached = FixedBitSet::with_capacity(flows.bodies.len());
+    let mut pending = Vec::from_iter(starts);
+    while let Some(id) = pending.pop() {
+        if !reached.put(id.index()) {
+            pending.extend(&flows.bodies[id.index()].callers);
+        }
+    }
+    reached
+}
+
+/// Whether a record has one of the group's slots in it.
+pub(super) fn has_slots(flows: &Flows, group: &Group, layout: Layout) -> bool {
+    let is_slot =
+        |member: &ir::Member| flows.cells.find(Cell::Member(*member)).is_some_and(|cell| group.has(cell));
+    layout
+        .as_ref()
+        .fields
+        .iter()
+        .filter(|field| field.is_pointer())
+        .any(|field| ir::members_to(layout, field).last().is_some_and(is_slot))
+}
+
+/// Whether bytes that are written through a pointer may be the group's.
+pub(super) fn may_cover(flows: &Flows, group: &Group, body: &Body, to: ValueId) -> bool {
+    let origins = body.global(to);
+    let is_inside = |cell: CellId| {
+        group.has(cell)
+            || flows
+                .cells
+                .embedded(cell)
+                .is_some_and(|record| has_slots(flows, group, flows.cells.record(record)))
+    };
+    let declared = body.evidence().values[to.index()].pointee;
+    let is_member =
+        body.evidence().member_at(to).and_then(|(_, member)| flows.cells.find(Cell::Member(member)));
+    match is_member {
+        Some(member) => is_inside(member),
+        None if declared.is_some_and(|layout| layout.is_record()) => {
+            declared.is_some_and(|layout| has_slots(flows, group, layout))
+        }
+        None => {
+            typed(&origins).any(|record| has_slots(flows, group, flows.cells.record(record)))
+                || body.cells_at(to).iter().copied().chain(addressed(&origins)).any(|cell| group.has(cell))
+                || loaded(&origins)
+                    .filter_map(|array| flows.cells.find(Cell::Elements(array)))
+                    .any(|cell| group.has(cell))
+        }
+    }
+}
+
+impl Writers {
+    pub fn of(db: &dyn Db, flows: &Flows, schema: &Schema, group: &Group) -> Result<Self, Unchecked> {
+        unreadable(db, flows, &group.cells()).map_or(Ok(()), Err)?;
+        let (mut direct, mut readers) = (Vec::new(), Vec::new());
+        for (id, body) in flows.each_body() {
+            let (evidence, blame) =
+                (body.evidence(), |why| Unchecked { function: Some(body.source.symbol), point: None, why });
+            let is_slot = |address: ValueId| body.cells_at(address).iter().any(|&cell| group.has(cell));
+            let mut stores = evidence.stores.iter().filter(|store| is_slot(store.to));
+            if body.source.variable.is_some() {
+                let is_harmless = |store: &crate::schema::evidence::Store| {
+                    let is_to_itself = evidence.object(store.value) == evidence.object(store.to);
+                    let is_mirror = body.cells_at(store.to).iter().all(|&cell| group.mirrors(cell));
+                    group.is_payload() || is_to_itself && (group.is_ring || is_mirror)
+                };
+                stores
+                    .all(is_harmless)
+                    .then_some(())
+                    .ok_or(blame("is linked by its initialiser, which is not checked"))?;
+                continue;
+            }
+            let mut writes = stores.next().is_some()
+                || evidence.copies.iter().any(|copy| match copy.layout {
+                    Some(layout) if layout.is_record() => has_slots(flows, group, layout),
+                    _ => {
+                        !matches!(evidence.term(copy.to), Term::Variable(..))
+                            && may_cover(flows, group, body, copy.to)
+                    }
+                });
+            for (call, targets) in evidence.calls.iter().zip(&body.targets) {
+                for library in targets.iter().filter_map(|&target| flows.library(target)) {
+                    let arg = |at: usize| call.args.get(at).copied().flatten();
+                    let covered = library.copies.map(|(to, _)| to).or(library.clears).and_then(arg);
+                    writes |= covered.is_some_and(|to| may_cover(flows, group, body, to))
+                        || library.allocates_through.and_then(arg).is_some_and(is_slot);
+                    let is_lent = |&arg: &ValueId| addressed(&body.global(arg)).any(|cell| group.has(cell));
+                    if library.is_opaque && call.args.iter().flatten().any(is_lent) {
+                        return Err(blame("passes the field's address to a function without a body"));
+                    }
+                }
+            }
+            direct.extend(writes.then_some(id));
+            readers.extend(
+                evidence
+                    .ids()
+                    .any(|value| matches!(*evidence.term(value), Term::Load { from, .. } if is_slot(from)))
+                    .then_some(id),
+            );
+        }
+        let is_set = |cell: CellId| flows.contents(cell).iter().any(|origin| *origin != Origin::Null);
+        if !group.owners.iter().any(|owner| is_set(owner.cell)) {
+            return Err(Unchecked { function: None, point: None, why: NEVER_SET });
+        }
+        for owner in group.links().filter(|_| group.claim == Claim::Whole) {
+            if let Class::Record(record) = owner.target {
+                direct.extend(schema.record(record).frees.iter().map(|(code, _)| *code));
+            }
+        }
+        crate::sets::sort(&mut direct);
+        Ok(Self {
+            touching: with_callers(flows, direct.iter().copied()),
+            readers: with_callers(flows, readers),
+            direct,
+        })
+    }
+}
+
+/// The functions that could not be lowered, each with the words in it.
+#[salsa::tracked(returns(deref))]
+fn unreadable_in(db: &dyn Db, unit: crate::db::UnitInput) -> Vec<(Symbol, Vec<Name>)> {
+    let functions = ir::unit_symbols(db, unit).functions.iter().copied();
+    functions
+        .filter(|&symbol| matches!(ir::function(db, symbol), Some(Err(_))))
+        .map(|symbol| (symbol, ir::words_in(db, symbol)))
+        .collect()
+}
+
+/// A function that names one of the cells, and whose code is not known.
+pub(super) fn unreadable(db: &dyn Db, flows: &Flows, cells: &[CellId]) -> Option<Unchecked> {
+    let word = |&cell: &CellId| match flows.cells.get(flows.cells.outermost(cell)) {
+        Cell::Member(member) => member.name.rsplit('.').next().map(Name::from_ref),
+        Cell::Global(symbol) => Some(symbol.name),
+        _ => None,
+    };
+    let words: Vec<Name> = cells.iter().filter_map(word).collect();
+    let mut functions = db.project().units(db).iter().flat_map(|&unit| unreadable_in(db, unit));
+    let (function, _) = functions.find(|(_, used)| words.iter().any(|word| used.contains(word)))?;
+    Some(Unchecked { function: Some(*function), point: None, why: "could not be read, and may write it" })
+}
