@@ -6,6 +6,7 @@ mod lines;
 mod lsp;
 mod names;
 mod project;
+mod schema;
 mod settings;
 mod threads;
 

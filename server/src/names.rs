@@ -1,7 +1,8 @@
 //! How the analysis's answers are spelled in every output. Scripts depend on these words.
 
 use heapshape_analysis::{
-    Answer, Certainty, DependenceKind, Finding, Note, Parallelism, ShapeKind, Site, SiteKind, Verdict,
+    Answer, Certainty, DependenceKind, End, Finding, Note, Parallelism, Role, ShapeKind, Site, SiteKind,
+    Verdict,
 };
 
 pub fn verdict(verdict: Verdict) -> &'static str {
@@ -79,5 +80,24 @@ pub fn answer(answer: Answer) -> &'static str {
         Answer::Yes => "yes",
         Answer::No => "no",
         Answer::Maybe => "maybe",
+    }
+}
+
+pub fn role(role: Role) -> &'static str {
+    match role {
+        Role::Owns => "owns",
+        Role::BackLink => "back-link",
+        Role::Shortcut => "shortcut",
+        Role::Counted => "counted",
+        Role::Borrowed => "borrowed",
+        Role::Unknown => "unknown",
+    }
+}
+
+pub fn end(end: End) -> &'static str {
+    match end {
+        End::Null => "null",
+        End::Sentinel => "sentinel",
+        End::Ring => "ring",
     }
 }

@@ -1,6 +1,5 @@
 //! `heapshape check`.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -8,10 +7,9 @@ use heapshape_analysis::{FileReport, Site, Snapshot};
 use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
 
+use super::inputs::Inputs;
 use super::load::{self, ask};
-use super::sources::Sources;
 use super::{Status, complain, json, print, sarif, text};
-use crate::project::{Build, Scan, paths};
 use crate::settings::Settings;
 
 /// A run shorter than this shows no progress bar.
@@ -53,23 +51,17 @@ pub struct Checked {
 }
 
 pub fn run(arguments: Arguments) -> Result<Status, String> {
-    let absolute = |path: &PathBuf| if path.is_dir() { paths::folder(path) } else { paths::file(path) };
-    let roots: Vec<_> = arguments.paths.iter().map(|path| (absolute(path), path.clone())).collect();
-    let mut settings = arguments.project.settings(&roots[0].0)?;
-    settings.possible |= arguments.possible || arguments.format == Format::Json;
-
-    let (mut files, scan) = list_files(&roots, &settings);
-    let mut build = Build::new(&scan.headers, &settings.flags);
-    let snapshot = load::project(&files, &mut build, &settings);
-    let mut problems = [scan.problems, build.problems].concat();
+    let mut inputs = Inputs::load(&arguments.paths, arguments.project)?;
+    inputs.settings.possible |= arguments.possible || arguments.format == Format::Json;
+    let Inputs { snapshot, sources, settings, mut files, headers, mut problems } = inputs;
 
     let listed = files.len();
-    if !scan.headers.is_empty() {
+    if !headers.is_empty() {
         let included = load::included(&snapshot, &files);
         let is_new = |header: &PathBuf| {
             included.contains(header) && !settings.excludes(header) && !files.contains(header)
         };
-        files.extend(scan.headers.into_iter().filter(is_new).collect::<Vec<_>>());
+        files.extend(headers.into_iter().filter(is_new).collect::<Vec<_>>());
     }
 
     let with_sites = arguments.loops || arguments.format == Format::Json;
@@ -82,7 +74,6 @@ pub fn run(arguments: Arguments) -> Result<Status, String> {
         files.par_iter().with_max_len(1).map_with(snapshot.clone(), check).collect::<Vec<_>>()
     });
 
-    let sources = Sources::new(snapshot, roots);
     let mut checked = Vec::new();
     for (index, result) in results.into_iter().enumerate() {
         match result {
@@ -104,25 +95,6 @@ pub fn run(arguments: Arguments) -> Result<Status, String> {
         (true, true) => Status::Findings,
         (true, false) => Status::Clean,
     })
-}
-
-/// In the order of the command line, each file once. A file that is named is never excluded.
-fn list_files(roots: &[(PathBuf, PathBuf)], settings: &Settings) -> (Vec<PathBuf>, Scan) {
-    let (mut files, mut scan) = (Vec::new(), Scan::default());
-    for (root, written) in roots {
-        if root.is_dir() {
-            scan.add(root, settings, usize::MAX);
-            if scan.sources.is_empty() {
-                scan.problems.push(format!("{}: no `.c` file to check in this folder", written.display()));
-            }
-            files.extend(std::mem::take(&mut scan.sources));
-        } else {
-            files.push(root.clone());
-        }
-    }
-    let mut seen = HashSet::new();
-    files.retain(|file| seen.insert(file.clone()));
-    (files, scan)
 }
 
 fn check_file(

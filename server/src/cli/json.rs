@@ -1,6 +1,8 @@
-//! The JSON of `check` and `explain`. Keys may be added, never renamed or removed.
+//! The JSON of `check`, `explain` and `types`. Keys may be added, never renamed or removed.
 
-use heapshape_analysis::{Finding, FunctionReport, Hover, Note, Site, SiteKind};
+use heapshape_analysis::{
+    FieldReport, Finding, FunctionReport, Hover, Note, Selector, Site, SiteKind, TypeReport,
+};
 use serde_json::{Value, json};
 
 use super::check::Checked;
@@ -103,4 +105,52 @@ pub fn explain(hover: &Hover, sources: &Sources) -> String {
     object["details"] = json!(hover.details);
     object["links"] = list(&hover.links, |link| note(link, sources));
     format!("{object:#}\n")
+}
+
+pub fn types(types: &[&TypeReport], sources: &Sources) -> String {
+    format!("{:#}\n", json!({"types": list(types, |each| type_report(each, sources))}))
+}
+
+fn type_report(report: &TypeReport, sources: &Sources) -> Value {
+    let place = sources.place(&report.span);
+    json!({
+        "name": report.name,
+        "path": place.path,
+        "line": place.line,
+        "column": place.column,
+        "global": report.is_global,
+        "kind": names::shape(report.kind),
+        "summary": report.summary,
+        "certainty": names::proof(report.certainty),
+        "fields": list(&report.fields, |each| field(each, sources)),
+        "count": report.count,
+        "variants": list(&report.variants, |variant| json!({
+            "name": variant.name,
+            "selected_by": variant.selected_by.as_ref().map(selector),
+        })),
+        "embedded_in": list(&report.embedded_in, |(name, member)| json!({"name": name, "member": member})),
+    })
+}
+
+fn field(field: &FieldReport, sources: &Sources) -> Value {
+    json!({
+        "name": field.name,
+        "role": names::role(field.role),
+        "of": field.of.first(),
+        "of_all": field.of,
+        "certainty": names::proof(field.certainty),
+        "unchecked": field.unchecked.as_ref().map(|writer| note(writer, sources)),
+        "summary": field.summary,
+        "targets": field.targets,
+        "end": field.end.map(names::end),
+        "array": field.is_array,
+        "length": field.length,
+        "capacity": field.capacity,
+        "selected_by": field.selected_by.as_ref().map(selector),
+        "evidence": list(&field.evidence, |each| note(each, sources)),
+    })
+}
+
+fn selector(selector: &Selector) -> Value {
+    json!({"field": selector.field, "values": selector.values})
 }

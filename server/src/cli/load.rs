@@ -1,4 +1,4 @@
-//! What `check` and `explain` share: settings, and a workspace made of files on disk.
+//! What the commands share: settings, and a workspace made of files on disk.
 
 use std::collections::HashSet;
 use std::mem::ManuallyDrop;

@@ -2,6 +2,7 @@
 
 mod check;
 mod explain;
+mod inputs;
 mod json;
 mod load;
 mod sarif;
@@ -36,9 +37,10 @@ enum Command {
     /// Report the memory faults in C files, taken as one project
     #[command(after_help = EXIT_STATUS_HELP)]
     Check(check::Arguments),
-    /// Describe the pointer, loop or function at a position
+    /// Describe the pointer, record, field, loop or function at a position
     Explain(explain::Arguments),
     /// Describe the data structures of C files, taken as one project
+    #[command(after_help = "Exit status: 0, or 2 for bad usage or an input that could not be read.")]
     Types(types::Arguments),
     /// Serve the Language Server Protocol on standard input and output
     Lsp {

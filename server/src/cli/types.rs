@@ -2,36 +2,56 @@
 
 use std::path::PathBuf;
 
+use heapshape_analysis::Span;
+
+use super::inputs::Inputs;
 use super::load::{self, ask};
-use super::sources::Sources;
-use super::{Status, print};
+use super::{Status, complain, json, print, text};
+use crate::draw::{Theme, diagram};
+use crate::schema::{self, Page};
 
 #[derive(clap::Args)]
 pub struct Arguments {
+    /// C files, or folders of them
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
+    /// Only this record or global, with the evidence; a diagram also has its neighbours
+    #[arg(long = "type", value_name = "NAME")]
+    name: Option<String>,
+    /// The form of the output
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
     #[command(flatten)]
     project: load::Arguments,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Text,
+    Json,
+    Dot,
+    Svg,
+}
+
 pub fn run(arguments: Arguments) -> Result<Status, String> {
-    let files: Vec<_> = arguments.paths.iter().map(|path| crate::project::paths::file(path)).collect();
-    let settings = arguments.project.settings(&files[0])?;
-    let mut build = crate::project::Build::new(&Default::default(), &settings.flags);
-    let snapshot = load::project(&files, &mut build, &settings);
-    let sources = Sources::new(snapshot.clone(), Vec::new());
-    for report in ask(|| snapshot.types())? {
-        print(&format!("{} [{:?} {:?}]: {}\n", report.name, report.kind, report.certainty, report.summary))?;
-        for field in report.fields {
-            let doubt = field.unchecked.map(|note| format!("{} {}", note.message, sources.place(&note.span)));
-            print(&format!(
-                "    {} {} [{:?}] {}\n",
-                field.name,
-                field.summary,
-                field.certainty,
-                doubt.unwrap_or_default()
-            ))?;
-        }
-    }
-    Ok(Status::Clean)
+    let Inputs { snapshot, sources, files, mut problems, .. } =
+        Inputs::load(&arguments.paths, arguments.project)?;
+    problems.extend(files.iter().filter_map(|file| {
+        let problem = ask(|| snapshot.text(file)).flatten().err()?;
+        Some(load::blame(file, &sources.name(file), &problem))
+    }));
+    problems.iter().for_each(|problem| complain(problem));
+
+    let page = Page::new(ask(|| snapshot.types())?, arguments.name.as_deref())?;
+    let mut place = |span: &Span| {
+        let place = sources.place(span);
+        format!("{}:{}", place.path, place.line)
+    };
+    print(&match arguments.format {
+        Format::Text => text::printable(&schema::text(&page, &mut place)),
+        Format::Json => json::types(&page.subjects(), &sources),
+        Format::Dot => diagram::dot(&page),
+        Format::Svg => diagram::svg(&page, Theme::Auto),
+    })?;
+    Ok(if problems.is_empty() { Status::Clean } else { Status::Trouble })
 }

@@ -63,6 +63,6 @@ fn slot_label(slot: &Slot) -> String {
 }
 
 /// Graphviz expands `\N` and the like even in HTML-like labels.
-fn escape(text: &str) -> String {
+pub(super) fn escape(text: &str) -> String {
     escape_xml(text).replace('\\', r"\\")
 }

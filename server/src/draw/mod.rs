@@ -1,11 +1,14 @@
 //! Draws a `Picture` as SVG, as DOT or as text.
 //!
 //! `trim` cuts a heap down to what a reader can take in, and `chains` orders its nodes. For SVG,
-//! `layout` then places the boxes and `route` leads the arrows round them.
+//! `layout` then places the boxes and `route` leads the arrows round them. `diagram` draws a project's
+//! types with the same `route` and `markup`.
 
 mod chains;
+pub mod diagram;
 mod dot;
 mod layout;
+mod markup;
 mod route;
 mod svg;
 #[cfg(test)]

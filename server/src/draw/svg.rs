@@ -5,9 +5,10 @@ use heapshape_analysis::{HeapPicture, Node, NodeKind, Picture};
 use super::layout::{
     Arrow, GLYPH_WIDTH, LINE_HEIGHT, NodeBox, STACK_HEIGHT, STEP, TITLE_HEIGHT, lay_out, text_width,
 };
+use super::markup::{Palette, image, pixels, rectangle, text, wire};
 use super::route::Point;
 use super::trim::trim;
-use super::{Theme, escape_xml, is_summary, omitted_note, value};
+use super::{Theme, is_summary, omitted_note, value};
 
 /// In base64 this still fits a VS Code hover, which shows longer images as raw text.
 const MAX_BYTES: usize = 60_000;
@@ -18,63 +19,6 @@ const ROW_WIDTH: i32 = 720;
 const PADDING: i32 = 12;
 const CASE_GAP: i32 = 44;
 const LINE: i32 = LINE_HEIGHT * STEP;
-
-const STYLE: &str = "text{font:12px ui-monospace,Menlo,Consolas,'DejaVu Sans Mono',monospace}\
-    .title,.variable{font-weight:bold}.note{font-style:italic}.value{text-anchor:end}\
-    .link,.back,.alarm{stroke-width:1.5}.hot{stroke-width:2}.freed{stroke-dasharray:4 3}\
-    .wire,.rule{fill:none!important}.back .wire{stroke-dasharray:4 3}";
-
-struct Palette {
-    paper: &'static str,
-    ink: &'static str,
-    faint: &'static str,
-    rule: &'static str,
-    cell: &'static str,
-    summary: &'static str,
-    variable: &'static str,
-    back: &'static str,
-    hot: &'static str,
-    hot_fill: &'static str,
-}
-
-const LIGHT: Palette = Palette {
-    paper: "#ffffff",
-    ink: "#24292f",
-    faint: "#59636e",
-    rule: "#c4ccd4",
-    cell: "#f4f6f8",
-    summary: "#e2f3e6",
-    variable: "#7a3fc4",
-    back: "#0b66c3",
-    hot: "#c9252d",
-    hot_fill: "#ffe9e7",
-};
-
-const DARK: Palette = Palette {
-    paper: "#1f1f1f",
-    ink: "#dfe3e8",
-    faint: "#a6afb9",
-    rule: "#50565e",
-    cell: "#2c3036",
-    summary: "#1f3a2b",
-    variable: "#cfa8ff",
-    back: "#62b0ff",
-    hot: "#ff7b72",
-    hot_fill: "#4a2325",
-};
-
-impl Palette {
-    fn css(&self) -> String {
-        let Self { paper, ink, faint, rule, cell, summary, variable, back, hot, hot_fill } = self;
-        format!(
-            ".paper{{fill:{paper}}}text{{fill:{ink}}}.note,.value{{fill:{faint}}}.rule{{stroke:{rule}}}\
-             .cell{{fill:{cell};stroke:{faint}}}.summary{{fill:{summary};stroke:{faint}}}\
-             .freed{{fill:{paper};stroke:{faint}}}.hot{{fill:{hot_fill};stroke:{hot}}}\
-             .variable{{fill:{variable}}}.names{{fill:{variable};stroke:{variable}}}.glyph{{fill:{faint};stroke:{faint}}}\
-             .link{{fill:{ink};stroke:{ink}}}.back{{fill:{back};stroke:{back}}}.alarm{{fill:{hot};stroke:{hot}}}"
-        )
-    }
-}
 
 /// One heap, drawn with its top left corner at the origin.
 struct Case {
@@ -89,9 +33,9 @@ pub fn svg(picture: &Picture, theme: Theme) -> String {
         let mut cases: Vec<Case> =
             picture.heaps.iter().take(MAX_CASES).map(|heap| draw_heap(&trim(heap, max_nodes))).collect();
         loop {
-            let image = document(&cases, picture.omitted + picture.heaps.len() - cases.len(), theme);
-            if image.len() < MAX_BYTES {
-                return image;
+            let drawn = document(&cases, picture.omitted + picture.heaps.len() - cases.len(), theme);
+            if drawn.len() < MAX_BYTES {
+                return drawn;
             }
             cases.pop();
             if cases.is_empty() {
@@ -129,15 +73,7 @@ fn document(cases: &[Case], omitted: usize, theme: Theme) -> String {
         bottom += LINE + STEP;
         width = width.max(PADDING + text_width(&note) * STEP);
     }
-    let colours = match theme {
-        Theme::Light => LIGHT.css(),
-        Theme::Dark => DARK.css(),
-        Theme::Auto => format!("{}@media(prefers-color-scheme:dark){{{}}}", LIGHT.css(), DARK.css()),
-    };
-    let (width, height) = (width + PADDING, bottom + PADDING);
-    format!(
-        r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" role="img" aria-label="The heap"><style>{STYLE}{colours}</style><rect class="paper" width="{width}" height="{height}" rx="4"/>{body}</svg>"#
-    )
+    image("The heap", (width + PADDING, bottom + PADDING), theme, Palette::css, &body)
 }
 
 fn or_label((x, y): Point) -> String {
@@ -229,36 +165,6 @@ fn draw_arrow(arrow: &Arrow) -> String {
     format!(r#"<g class="{class}"><circle cx="{x}" cy="{y}" r="2.5"/>{}</g>"#, wire(&points))
 }
 
-/// A line with rounded bends and an arrowhead.
-fn wire(points: &[Point]) -> String {
-    let (&[(x, y), ..], &[.., before_tip, tip]) = (points, points) else { return String::new() };
-    let towards = |from: Point, to: Point, length: i32| {
-        (from.0 + (to.0 - from.0).signum() * length, from.1 + (to.1 - from.1).signum() * length)
-    };
-    let mut line = format!("M{x} {y}");
-    for run in points.windows(3) {
-        let (enter, bend, leave) =
-            (towards(run[1], run[0], STEP / 2), run[1], towards(run[1], run[2], STEP / 2));
-        line += &format!("L{} {}Q{} {} {} {}", enter.0, enter.1, bend.0, bend.1, leave.0, leave.1);
-    }
-    let ((x, y), apex) = (towards(tip, before_tip, 8), towards(tip, before_tip, 2));
-    let (dx, dy) = if x == tip.0 { (3, 0) } else { (0, 3) };
-    let head = format!("M{} {}L{} {}L{} {}z", apex.0, apex.1, x - dx, y - dy, x + dx, y + dy);
-    format!(r#"<path class="wire" d="{line}L{x} {y}"/><path d="{head}"/>"#)
-}
-
-fn pixels((x, y): Point) -> Point {
-    (x * STEP, y * STEP)
-}
-
-fn rectangle(class: &str, (x, y): Point, (width, height): Point) -> String {
-    format!(r#"<rect class="{class}" x="{x}" y="{y}" width="{width}" height="{height}" rx="4"/>"#)
-}
-
 fn lines(class: &str, (x, top): Point, lines: &[String]) -> String {
     lines.iter().zip(0..).map(|(line, index)| text(class, (x, top + index * LINE + LINE / 2), line)).collect()
-}
-
-fn text(class: &str, (x, middle): Point, content: &str) -> String {
-    format!(r#"<text class="{class}" x="{x}" y="{}">{}</text>"#, middle + 4, escape_xml(content))
 }

@@ -12,7 +12,7 @@ use super::documents::{self, Document};
 use super::host::{Change, Host, Lane};
 use super::session::Session;
 use super::view::View;
-use super::{actions, diagnostics, hover, pictures, publish, watch};
+use super::{actions, diagnostics, hover, pictures, publish, types, watch};
 use crate::draw::Theme;
 use crate::project::paths;
 use crate::settings;
@@ -27,6 +27,7 @@ pub fn service(host: Host) -> (LspService<Backend>, ClientSocket) {
         .custom_method("heapshape/theme", Backend::set_theme)
         .custom_method("heapshape/picture", Backend::picture)
         .custom_method("heapshape/trace", Backend::trace)
+        .custom_method("heapshape/types", Backend::types)
         .finish()
 }
 
@@ -53,6 +54,13 @@ impl Backend {
         let theme = self.theme();
         let question = move |view: &mut View| pictures::trace(view, params.position, theme);
         self.0.request(Lane::Interactive, &params.text_document.uri, question).await
+    }
+
+    async fn types(&self, params: types::Params) -> Result<Option<pictures::Drawing>> {
+        let (theme, uri) = (self.theme(), params.text_document.uri);
+        let question = move |view: &mut View| types::page(view, params.name.as_deref(), theme).map(Some);
+        // A panel asks again after every edit, which must not hold up a hover.
+        self.0.request(Lane::Decorations, &uri, question).await?.transpose().map_err(Error::invalid_params)
     }
 
     fn change_folders(&self, added: &[Url], removed: &[Url]) {

@@ -1,7 +1,7 @@
 //! Hovers, as Markdown or as plain text.
 
 use base64::Engine;
-use heapshape_analysis::Cancelled;
+use heapshape_analysis::{Cancelled, Note};
 use tower_lsp::lsp_types::{Hover, HoverContents, MarkupContent, MarkupKind, Position};
 
 use super::view::View;
@@ -14,21 +14,47 @@ pub fn at(view: &mut View, position: Position, theme: Theme) -> Result<Option<Ho
     let sentence = |text: &String| if markdown { escape_prose(text) } else { text.clone() };
     let code = |text: &str| if markdown { fence(text) } else { text.trim_end().to_owned() };
 
-    let mut blocks = vec![sentence(&hover.headline)];
-    blocks.extend((!hover.formulas.is_empty()).then(|| code(&hover.formulas.join("\n"))));
-    blocks.extend(hover.details.iter().map(sentence));
-    blocks.extend(hover.picture.map(|picture| match markdown && view.abilities.hover_images {
+    let formulas = (!hover.formulas.is_empty()).then(|| code(&hover.formulas.join("\n")));
+    let details: Vec<_> = hover.details.iter().map(sentence).collect();
+    let links = hover.links.iter().map(|link| link_line(view, link)).collect::<Result<Vec<_>, _>>()?;
+    let links = (!links.is_empty()).then(|| links.join("\n"));
+    let picture = hover.picture.map(|picture| match markdown && view.abilities.hover_images {
         true => {
             let encoded = base64::engine::general_purpose::STANDARD.encode(draw::svg(&picture, theme));
             format!("![the heap](data:image/svg+xml;base64,{encoded})")
         }
         false => code(&draw::text(&picture)),
-    }));
+    });
+
+    let mut blocks = vec![sentence(&hover.headline)];
+    // Of a loop or a function the formulas are the answer; of a pointer or a record, the picture is.
+    if hover.shape.is_none() && formulas.is_some() {
+        blocks.extend(formulas.into_iter().chain(details).chain(links).chain(picture));
+    } else {
+        blocks.extend(picture.into_iter().chain(details).chain(links).chain(formulas));
+    }
     let kind = if markdown { MarkupKind::Markdown } else { MarkupKind::PlainText };
     Ok(Some(Hover {
         contents: HoverContents::Markup(MarkupContent { kind, value: blocks.join("\n\n") }),
         range: if view.contains(&hover.span) { Some(view.range(&hover.span)?) } else { None },
     }))
+}
+
+/// Only a client that renders images gets a URI: the others would show all of it.
+fn link_line(view: &mut View, link: &Note) -> Result<String, Cancelled> {
+    let line = view.range(&link.span)?.start.line + 1;
+    let place = format!("{}:{line}", view.file_name(&link.span.path));
+    if !view.abilities.markdown {
+        return Ok(format!("- {} ({place})", link.message));
+    }
+    let (message, place) = (escape_prose(&link.message), escape_prose(&place));
+    Ok(match view.documents.uri(&link.span.path).filter(|_| view.abilities.hover_images) {
+        Some(uri) => {
+            let target = uri.as_str().replace('(', "%28").replace(')', "%29");
+            format!("- {message} [{place}]({target}#L{line})")
+        }
+        None => format!("- {message} ({place})"),
+    })
 }
 
 /// Keeps what stands between backticks as code, and all the rest as text, whatever the source held.
@@ -39,8 +65,12 @@ fn escape_prose(text: &str) -> String {
     for (index, piece) in pieces.iter().enumerate() {
         let is_code = index % 2 == 1 && index + 1 < pieces.len();
         if !is_code {
-            for character in piece.chars() {
-                escaped.extend("\\*_[]<&~".contains(character).then_some('\\'));
+            for (at, character) in piece.char_indices() {
+                // Inside a word `_` means nothing, and Neovim would show the backslash.
+                let is_inert = character == '_'
+                    && piece[..at].ends_with(char::is_alphanumeric)
+                    && piece[at + 1..].starts_with(char::is_alphanumeric);
+                escaped.extend(("\\*_[]<&~".contains(character) && !is_inert).then_some('\\'));
                 escaped.push(character);
             }
         } else if !piece.is_empty() {
@@ -67,6 +97,7 @@ mod tests {
         assert_eq!(escape_prose("list along `*next_p`, not shared"), "list along `*next_p`, not shared");
         assert_eq!(escape_prose("`a[\"`![x](y)<b>\"]` is"), "`a[\"`!\\[x\\](y)\\<b>\"\\] is");
         assert_eq!(escape_prose("`a``b\n\n<i>`"), "`a` `b  <i>`");
+        assert_eq!(escape_prose("_my_list_.c"), "\\_my_list\\_.c");
         assert_eq!(fence("a\n```\nb\n"), "````text\na\n```\nb\n````");
     }
 }

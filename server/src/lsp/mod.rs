@@ -19,6 +19,7 @@ mod pictures;
 mod progress;
 mod publish;
 mod session;
+mod types;
 mod view;
 mod watch;
 

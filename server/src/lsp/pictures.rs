@@ -9,8 +9,8 @@ use crate::draw::{self, Theme};
 
 #[derive(Default, Serialize)]
 pub struct Drawing {
-    svg: String,
-    text: String,
+    pub svg: String,
+    pub text: String,
 }
 
 #[derive(Serialize)]

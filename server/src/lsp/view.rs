@@ -8,7 +8,7 @@ use heapshape_analysis::{Cancelled, Snapshot, Span};
 use tower_lsp::lsp_types::{Location, Position, Range};
 
 use super::abilities::Abilities;
-use super::documents::Documents;
+use super::documents::{self, Documents};
 use crate::lines::Lines;
 use crate::settings::Settings;
 
@@ -53,6 +53,14 @@ impl View {
     pub fn location(&mut self, span: &Span) -> Result<Option<Location>, Cancelled> {
         let range = self.range(span)?;
         Ok(self.documents.uri(&span.path).map(|uri| Location { uri, range }))
+    }
+
+    /// A buffer with no file goes by the name in its URI.
+    pub fn file_name(&self, path: &Path) -> String {
+        match self.documents.uri(path).filter(|_| documents::is_fileless(path)) {
+            Some(uri) => uri.path().rsplit('/').next().unwrap_or_default().to_owned(),
+            None => path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+        }
     }
 
     pub fn contains(&self, span: &Span) -> bool {
