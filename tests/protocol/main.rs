@@ -11,5 +11,6 @@ mod editing;
 mod histories;
 mod lifecycle;
 mod reports;
+mod types;
 mod usage;
 mod workspaces;

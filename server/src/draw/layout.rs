@@ -171,7 +171,13 @@ fn arrows(heap: &HeapPicture, boxes: &[NodeBox], labels: &[Rect]) -> Vec<Arrow> 
     for (from, node) in heap.nodes.iter().enumerate() {
         for (field, slot) in node.fields.iter().enumerate() {
             if let Some((to, back_link)) = target(slot) {
-                requests.push(Request { from, y: boxes[from].field_middle(field), to, back_link });
+                requests.push(Request {
+                    from,
+                    y: boxes[from].field_middle(field),
+                    to,
+                    back_link,
+                    seeks_title: false,
+                });
             }
         }
     }

@@ -56,6 +56,8 @@ pub struct Request {
     pub y: i32,
     pub to: usize,
     pub back_link: bool,
+    /// It takes a detour rather than end beside a field, which it would seem to point at.
+    pub seeks_title: bool,
 }
 
 const DIRECTIONS: [Point; 4] = [(1, 0), (0, 1), (-1, 0), (0, -1)];
@@ -70,6 +72,7 @@ const GRAZING_A_BOX: i32 = 12;
 const AGAINST_THE_FLOW: i32 = 6;
 /// A link that has to bend anyway ends at the title, out of the way of the back links.
 const BELOW_THE_TITLE: i32 = 5;
+const MISSING_THE_TITLE: i32 = 30;
 
 #[derive(Clone, Copy, Default)]
 struct Cell {
@@ -183,6 +186,7 @@ impl Grid {
                     (here.near_box && there.near_box && !here.blocked && !arrives, GRAZING_A_BOX),
                     (arrives, against(heading)),
                     (arrives && heading == EAST && next.1 >= to.y + TITLE_HEIGHT, BELOW_THE_TITLE),
+                    (arrives && request.seeks_title && next.1 >= to.y + TITLE_HEIGHT, MISSING_THE_TITLE),
                 ];
                 let cost =
                     cost + 1 + charges.iter().filter(|(due, _)| *due).map(|(_, charge)| charge).sum::<i32>();

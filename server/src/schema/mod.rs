@@ -3,12 +3,14 @@
 mod lookup;
 mod text;
 
-use heapshape_analysis::{Role, Selector, ShapeKind, TypeReport};
+use heapshape_analysis::{FieldReport, Role, Selector, ShapeKind, TypeReport};
 
 pub use text::text;
 
 /// What stands for a page with no types.
 pub const NO_TYPES: &str = "no record with pointer fields, and no global pointer";
+
+const FEWEST_FOLDED: usize = 3;
 
 pub struct Page {
     /// Every type, the most telling first.
@@ -52,6 +54,29 @@ impl Section {
             _ => Self::Others,
         }
     }
+}
+
+/// The fields, with one `timer.*` for the unknown pointers of a member: a library's record has dozens.
+pub fn folded_fields(report: &TypeReport) -> Vec<FieldReport> {
+    fn member(field: &FieldReport) -> Option<&str> {
+        field.name.split_once('.').filter(|_| field.role == Role::Unknown).map(|(member, _)| member)
+    }
+    let mut shown = Vec::new();
+    for (index, field) in report.fields.iter().enumerate() {
+        let alike = |other: &FieldReport| member(other) == member(field);
+        let count = report.fields.iter().filter(|other| alike(other)).count();
+        match member(field).filter(|_| count >= FEWEST_FOLDED) {
+            None => shown.push(field.clone()),
+            Some(_) if report.fields[..index].iter().any(alike) => {}
+            Some(member) => {
+                let mut folded = FieldReport::default();
+                folded.name = format!("{member}.*");
+                folded.summary = format!("{count} pointers whose roles are unknown");
+                shown.push(folded);
+            }
+        }
+    }
+    shown
 }
 
 /// `struct node` without `struct`.

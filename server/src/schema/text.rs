@@ -3,7 +3,7 @@
 use heapshape_analysis::{FieldReport, Role, Span, TypeReport};
 use unicode_width::UnicodeWidthStr;
 
-use super::{NO_TYPES, Page, Section, values};
+use super::{NO_TYPES, Page, Section, folded_fields, values};
 use crate::names;
 
 /// Spells a span as `list.c:12`.
@@ -46,8 +46,9 @@ fn paragraph(report: &TypeReport, is_detailed: bool, place: Place) -> String {
         None => format!("  may start a `{}`", variant.name),
     }));
 
-    let name_width = report.fields.iter().map(|field| field.name.width()).max().unwrap_or(0);
-    for field in &report.fields {
+    let fields = if is_detailed { report.fields.clone() } else { folded_fields(report) };
+    let name_width = fields.iter().map(|field| field.name.width()).max().unwrap_or(0);
+    for field in &fields {
         let padding = " ".repeat(name_width - field.name.width());
         // With no role there is nothing to be certain of.
         let certainty = if field.role == Role::Unknown { "" } else { names::proof(field.certainty) };

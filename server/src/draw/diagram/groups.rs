@@ -3,7 +3,7 @@
 use super::Diagram;
 
 /// Beyond this, arrows are too long and too many to follow.
-const MOST_CARDS: usize = 12;
+const MOST_CARDS: usize = 16;
 
 /// Joins cards along the closest ties first, as in Kruskal's algorithm, while the groups stay small.
 /// Groups and their cards keep the order of the page.

@@ -48,6 +48,7 @@ pub fn lay_out(diagram: &Diagram, members: &[usize]) -> Group {
         from: edge.from,
         y: row_middle(boxes[edge.from], edge.row),
         to: edge.to,
+        seeks_title: edge.to != edge.from,
         back_link: boxes[edge.to].x < boxes[edge.from].x
             || (edge.to == edge.from && edge.stroke != Stroke::Owns),
     };

@@ -14,7 +14,7 @@ use std::collections::HashMap;
 use heapshape_analysis::{Certainty, FieldReport, Role, TypeReport};
 
 use crate::names;
-use crate::schema::{Page, Section, tag, values};
+use crate::schema::{Page, Section, folded_fields, tag, values};
 pub use dot::dot;
 use stroke::Stroke;
 pub use svg::svg;
@@ -115,7 +115,7 @@ fn card(report: &TypeReport) -> Card {
         },
         section,
         is_focus: false,
-        rows: report.fields.iter().map(row).chain(variants).chain(containers).collect(),
+        rows: folded_fields(report).iter().map(row).chain(variants).chain(containers).collect(),
     }
 }
 

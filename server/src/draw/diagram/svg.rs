@@ -13,7 +13,7 @@ use crate::schema::{NO_TYPES, Page, Section};
 const PADDING: i32 = 2;
 const LEGEND_HEIGHT: i32 = 5;
 const LEGEND_ARROW: i32 = 5;
-const STUB_LEGEND: &str = "a short arrow leads to the type that its row names";
+const STUB_LEGEND: &str = "a short arrow leads to a type that is drawn elsewhere";
 
 pub fn svg(page: &Page, theme: Theme) -> String {
     let diagram = Diagram::of(page);
