@@ -1,9 +1,10 @@
-// The heap panel's HTML. It runs no script: its links are commands, and its pictures are images.
+// The HTML of the panels. It runs no script: its links are commands, and its pictures are images.
 import type { Drawing, Trace } from "./protocol";
 
 export type View =
   | { kind: "notice"; message: string }
   | { kind: "heap"; place: string; drawing: Drawing }
+  | { kind: "types"; drawing: Drawing }
   | { kind: "path"; trace: Trace; step: number };
 
 export const STEP_COMMAND = "heapshape.goToStep";
@@ -15,7 +16,7 @@ export function page(view: View, stylesheet: string, styleSource: string): strin
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src ${styleSource}">
 <link rel="stylesheet" href="${escape(stylesheet)}">
-<title>Heap</title>
+<title>Heapshape</title>
 </head>
 <body>${body(view)}</body>
 </html>`;
@@ -27,9 +28,16 @@ function body(view: View): string {
       return `<p class="faint">${escape(view.message)}</p>`;
     case "heap":
       return `<h1>The heap at ${escape(view.place)}</h1>${image(view.drawing)}`;
+    case "types":
+      return types(view.drawing);
     case "path":
       return path(view.trace, view.step);
   }
+}
+
+function types({ svg, text }: Drawing): string {
+  return `<details><summary>As text</summary><pre>${escape(text)}</pre></details>
+<div class="diagram">${image({ svg, text: "A diagram of the data structures" })}</div>`;
 }
 
 function path({ code, message, steps }: Trace, current: number): string {

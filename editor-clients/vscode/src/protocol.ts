@@ -3,6 +3,7 @@ import {
   type Location,
   NotificationType,
   RequestType,
+  type TextDocumentIdentifier,
   type TextDocumentPositionParams,
 } from "vscode-languageclient/node";
 
@@ -33,12 +34,18 @@ export interface FileStatus {
   unknown: { name: string; reason: string; location: Location | null }[];
 }
 
+export interface TypesParams {
+  textDocument: TextDocumentIdentifier;
+  type?: string;
+}
+
 export const pictureRequest = new RequestType<TextDocumentPositionParams, Drawing | null, void>(
   "heapshape/picture",
 );
 export const traceRequest = new RequestType<TextDocumentPositionParams, Trace | null, void>(
   "heapshape/trace",
 );
+export const typesRequest = new RequestType<TypesParams, Drawing | null, void>("heapshape/types");
 export const statusNotification = new NotificationType<FileStatus>("heapshape/status");
 export const themeNotification = new NotificationType<{ theme: Theme }>("heapshape/theme");
 

@@ -123,6 +123,30 @@ describe("in a trusted folder", () => {
     assert.notEqual(await eventually(() => drawn(panel.locator("img"))), lost);
   });
 
+  inWindow("the data structures are drawn, and follow edits and the theme", {}, async (window) => {
+    const diagram = () => drawn(window.panel.locator("img"));
+    await window.status("1 faulty").waitFor();
+    await window.run("Heapshape: Show Data Structures");
+    assert.match(await eventually(diagram), /\.paper\{fill:#ffffff.*>struct node<.*>next</);
+
+    await window.goTo("int key;");
+    await window.page.keyboard.insertText("char *label; ");
+    await eventually(async () => assert.match(await diagram(), />label</));
+
+    const dark = window.page.locator(".monaco-workbench.vs-dark");
+    await window.reconfigure({ "workbench.colorTheme": "Dark Modern" }, dark);
+    await eventually(async () => assert.match(await diagram(), /\.paper\{fill:#1f1f1f/));
+  });
+
+  inWindow("a hover on a field links to the evidence", {}, async (window) => {
+    await window.status("1 faulty").waitFor();
+    const hover = await window.hover("next;", "owns the rest of the list");
+    const link = hover.locator("a", { hasText: /^list\.c:\d+$/ }).first();
+    const line = (await link.innerText()).split(":")[1];
+    await link.click();
+    await window.page.getByText(`Ln ${line}, Col 1`, { exact: true }).waitFor();
+  });
+
   const unknown = { files: { "list.c": "void keep(int *);\nvoid pass(int *p) { keep(p); }\n" } };
   inWindow("the status item says why a function is unknown", unknown, async (window) => {
     await eventually(async () => {

@@ -1,9 +1,16 @@
 -- Shape analysis of C; see :help heapshape.
 local server = require("heapshape.server")
 local status = require("heapshape.status")
+local types = require("heapshape.types")
 local views = require("heapshape.views")
 
-local M = { path = views.path, heap = views.heap, status = status.summary, restart = server.restart }
+local M = {
+  path = views.path,
+  heap = views.heap,
+  types = types.show,
+  status = status.summary,
+  restart = server.restart,
+}
 
 ---@class heapshape.Options
 ---@field cmd? string[] the command that starts the server
@@ -17,6 +24,7 @@ local OPTION_TYPES = { cmd = "table", inline = "boolean", lenses = "boolean", se
 local SUBCOMMANDS = {
   heap = views.heap,
   path = views.path,
+  types = types.show,
   status = status.list_unknown,
   restart = server.restart,
   log = function()
@@ -79,14 +87,17 @@ end
 local function create_command()
   local names = sorted_keys(SUBCOMMANDS)
   vim.api.nvim_create_user_command("Heapshape", function(command)
-    if SUBCOMMANDS[command.args] then
-      SUBCOMMANDS[command.args]()
+    local name, argument = command.args:match("^(%S*)%s*(.-)%s*$")
+    if name == "types" and argument ~= "" then
+      types.show(argument)
+    elseif SUBCOMMANDS[name] and argument == "" then
+      SUBCOMMANDS[name]()
     else
       server.tell("the subcommands are " .. table.concat(names, ", "), vim.log.levels.WARN)
     end
   end, {
     nargs = "?",
-    desc = "Show the heap, a finding's path or the status of the analysis",
+    desc = "Show the heap, the data structures, a finding's path or the status of the analysis",
     complete = function(prefix)
       return vim.tbl_filter(function(name)
         return vim.startswith(name, prefix)

@@ -60,12 +60,14 @@ end
 ---@param method string
 ---@param nothing string what to say when the server has no answer
 ---@param use fun(result: table, client: vim.lsp.Client)
-function M.ask(method, nothing, use)
+---@param extra? table further parameters
+function M.ask(method, nothing, use, extra)
   local client = M.client()
   if not client then
     return
   end
-  client:request(method, vim.lsp.util.make_position_params(0, client.offset_encoding), function(failure, result)
+  local params = vim.tbl_extend("error", vim.lsp.util.make_position_params(0, client.offset_encoding), extra or {})
+  client:request(method, params, function(failure, result)
     if failure then
       M.tell(failure.message, vim.log.levels.WARN)
     elseif result then
