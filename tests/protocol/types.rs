@@ -11,7 +11,7 @@ const QUEUE: &str = "\
 #include <stdlib.h>
 struct view { const char *text; };
 struct item { struct item *next; struct item *prev; };
-struct queue { struct item *first; };
+struct queue { char *label; struct item *first; };
 struct queue *pending;
 void look(struct view *view, const char *text) { view->text = text; }
 void start(void) { pending = calloc(1, sizeof *pending); }
@@ -96,7 +96,7 @@ fn a_diagram_has_arrows_by_role_and_narrows_to_a_type_and_its_neighbours() {
     let dot = types(QUEUE, &["--format", "dot"]);
     assert_in_order(
         &dot,
-        &["digraph", "t0:f1 -> t0:title [style=dashed", "t1:f0 -> t0:title [style=solid", "legend"],
+        &["digraph", "t0:f1:e -> t0:title:e [style=dashed", "t1:f1 -> t0:title [style=solid", "legend"],
     );
 
     for format in ["svg", "dot"] {
@@ -104,6 +104,7 @@ fn a_diagram_has_arrows_by_role_and_narrows_to_a_type_and_its_neighbours() {
         let shown =
             [">struct item<", ">struct queue<", ">struct view<", ">pending<"].map(|name| near.contains(name));
         assert_eq!(shown, [true, true, false, false], "{near}");
+        assert!(near.contains(">first<") && near.contains("1 more") && !near.contains(">label<"), "{near}");
     }
 }
 

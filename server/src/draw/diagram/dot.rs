@@ -7,14 +7,16 @@ use crate::schema::{NO_TYPES, Page, Section};
 
 pub fn dot(page: &Page) -> String {
     let diagram = Diagram::of(page);
-    let mut graph = "digraph types {\n  rankdir=LR;\n  fontname=monospace;\n".to_owned();
+    // Graphviz keeps no room for a loop between ports: they go east, into a wide gap.
+    let mut graph = "digraph types {\n  rankdir=LR;\n  ranksep=2.5;\n  fontname=monospace;\n".to_owned();
     graph += "  node [shape=plain fontname=monospace];\n";
     for (index, card) in diagram.cards.iter().enumerate() {
         graph += &format!("  t{index} [label=<{}>];\n", table(card));
     }
     for &Edge { from, row, to, stroke } in &diagram.edges {
         let rank = if stroke == Stroke::BackLink { " constraint=false" } else { "" };
-        graph += &format!("  t{from}:f{row} -> t{to}:title [{}{rank}];\n", attributes(stroke));
+        let side = if from == to { ":e" } else { "" };
+        graph += &format!("  t{from}:f{row}{side} -> t{to}:title{side} [{}{rank}];\n", attributes(stroke));
     }
     graph += "  subgraph cluster_legend {\n    label=\"legend\";\n    color=gray;\n";
     let note = if diagram.cards.is_empty() { NO_TYPES } else { LIKELY_LEGEND };

@@ -65,6 +65,11 @@ impl Diagram {
     /// The cards in focus, then their neighbours, with only the edges that touch the former.
     fn around_focus(mut self) -> Self {
         self.edges.retain(|edge| self.cards[edge.from].is_focus || self.cards[edge.to].is_focus);
+        for index in 0..self.cards.len() {
+            if !self.cards[index].is_focus && self.edges.iter().all(|edge| edge.to != index) {
+                self.keep_linked_rows(index);
+            }
+        }
         let is_linked = |index: usize| self.edges.iter().any(|edge| edge.from == index || edge.to == index);
         let mut kept: Vec<_> = self
             .cards
@@ -75,6 +80,23 @@ impl Diagram {
         kept.sort_by_key(|(_, card)| !card.is_focus);
         let (indices, cards): (Vec<_>, _) = kept.into_iter().unzip();
         Self { cards, edges: among(&self.edges, &indices) }
+    }
+
+    /// Dozens of types may point at the one in focus, and their other fields say nothing of it.
+    fn keep_linked_rows(&mut self, card: usize) {
+        let all = std::mem::take(&mut self.cards[card].rows);
+        let (count, rows) = (all.len(), &mut self.cards[card].rows);
+        for (index, row) in all.into_iter().enumerate() {
+            let mut is_linked = false;
+            for edge in self.edges.iter_mut().filter(|edge| (edge.from, edge.row) == (card, index)) {
+                (edge.row, is_linked) = (rows.len(), true);
+            }
+            rows.extend(is_linked.then_some(row));
+        }
+        if rows.len() < count {
+            let meaning = format!("{} more", count - rows.len());
+            rows.push(Row { name: "…".to_owned(), meaning, stroke: Stroke::Unknown, targets: Vec::new() });
+        }
     }
 
     /// Those that some edge has, for the legend.
