@@ -7,12 +7,12 @@ use super::group::{Claim, Class};
 use super::invariant::{DANGLES, SHARES, bit, single};
 use super::relevance::Code;
 use super::run::{Cases, Run};
-use super::state::{Content, Place, State, Sum, Value, Var};
+use super::state::{Content, Memo, Place, State, Sum, Value, Var};
 use super::writers::may_cover;
 use crate::ir::{LocalId, Operand};
 use crate::schema::flows::{CodeId, Library};
 
-/// In instructions: a callee that uses the group, one that does not, and one in a recursion.
+/// In instructions: a callee that uses the group, one that may free, and one that costs next to nothing.
 const MOST_INLINED: [usize; 3] = [120, 40, 25];
 const DEEPEST: usize = 7;
 
@@ -48,13 +48,11 @@ impl<'db> Run<'_, 'db> {
                 )?);
             }
         }
-        let mut distinct = Vec::new();
-        for mut state in states {
+        for state in &mut states {
             let result = state.registers.pop().flatten();
-            to.into_iter().for_each(|to| self.assign(&mut state, to, result));
-            crate::sets::add_new(&mut distinct, state);
+            to.into_iter().for_each(|to| self.assign(state, to, result));
         }
-        Ok(distinct)
+        Ok(states)
     }
 
     fn frees_a_node(&self) -> Option<Class> {
@@ -205,16 +203,31 @@ impl<'db> Run<'_, 'db> {
         let is_block = |value: &Value| {
             value.at.var != 0 && state.has_nodes(value.at) || matches!(state.var(value.at), Var::New { .. })
         };
-        let matters = touches || is_wanted || state.registers[base..].iter().flatten().any(is_block);
+        let may_change_memo = |(memo, _): &(Memo, Value)| matches!(memo, Memo::Load(Value { cell: Some(cell), .. }) if self.checker.may_write(id, *cell));
+        let changes_memo = self.trace.inlines_freely && state.memos.iter().any(may_change_memo);
+        self.trace.has_stepped_over = true;
+        let matters =
+            touches || is_wanted || changes_memo || state.registers[base..].iter().flatten().any(is_block);
         let Some(code) = matters.then(|| self.checker.code(id)).flatten() else {
             return self.step_over(state, base, id, Contract::unknown(!touches));
         };
         let can_inline = self.frames.len() < DEEPEST && self.frames.iter().all(|frame| frame.code.id != id);
-        let most =
-            if code.is_recursive { MOST_INLINED[2] } else { MOST_INLINED[usize::from(!touches && !reads)] };
+        let is_helpful = match self.trace.inlines_freely {
+            // What is asked of `realloc` depends on whether it gets a block.
+            _ if is_wanted && code.size <= MOST_INLINED[1] && self.passes_null(&state, base, &code) => true,
+            true if touches || reads || changes_memo => code.size <= MOST_INLINED[0],
+            _ if touches || reads => code.size <= MOST_INLINED[2] && self.frames.len() < 3,
+            _ => {
+                code.size <= MOST_INLINED[1]
+                    && self.checker.freeing.contains(id.index())
+                    && (!is_wanted || self.trace.inlines_freely)
+            }
+        };
         let is_single = self.frame().code.targets(self.frame().point).len() <= 2;
-        let is_small =
-            self.trace.inlines_freely && is_single && code.size <= most && !code.body.callers.contains(&id);
+        let is_small = is_helpful
+            && is_single
+            && !code.body.callers.contains(&id)
+            && (!code.is_recursive || code.size <= MOST_INLINED[1]);
         if can_inline && (is_small || self.frees_a_node().is_some()) {
             return self.inline(code, state, base, is_wanted);
         }
@@ -222,12 +235,20 @@ impl<'db> Run<'_, 'db> {
         match contract.needs {
             Needs::Caller(_) if can_inline => self.inline(code, state, base, is_wanted),
             Needs::Caller(unchecked) => Err(unchecked),
-            Needs::Trees => self.consume(state, base, &code, contract),
+            Needs::Trees(unchecked) => self.consume(state, base, &code, contract).map_err(|_| unchecked),
             Needs::Nothing if !contract.is_local && can_inline && self.rules.check(&state).is_err() => {
                 self.inline(code, state, base, is_wanted)
             }
             Needs::Nothing => self.step_over(state, base, id, contract),
         }
+    }
+
+    fn passes_null(&self, state: &State, base: usize, code: &Code) -> bool {
+        let mut args = (0..code.function.params).zip(&state.registers[base..]);
+        self.checker.freeing.contains(code.id.index())
+            && args.any(|(param, arg)| {
+                *arg == Some(Value::default()) && code.function.is_pointer(Operand::Local(LocalId(param)))
+            })
     }
 
     fn inline(&mut self, code: Rc<Code<'db>>, state: State, base: usize, is_wanted: bool) -> Cases<State> {
@@ -251,7 +272,18 @@ impl<'db> Run<'_, 'db> {
             );
             self.publish(&mut state, &args);
         } else {
-            args.iter().for_each(|arg| state.escape(arg.at));
+            for (param, arg) in args
+                .iter()
+                .enumerate()
+                .filter(|(_, arg)| matches!(state.var(arg.at), Var::New { .. }))
+                .collect::<Vec<_>>()
+            {
+                if self.checker.may_keep(id, param) {
+                    state.escape(arg.at)
+                } else {
+                    state.forget_memos(|_, address| address.at.var == arg.at.var)
+                }
+            }
         }
         state.forget_memos(|state, address| {
             !state.is_private(address.at) && address.cell.is_none_or(|cell| self.checker.may_write(id, cell))

@@ -18,14 +18,15 @@ use super::writers::{Writers, with_callers};
 use super::{Moment, Unchecked};
 use crate::db::Db;
 use crate::ir::{LocalId, Operand, Point, Probe, Symbol};
-use crate::schema::flows::{Cell, CellId, CodeId, Flows, flows};
+use crate::schema::evidence::{Call, Term, ValueId};
+use crate::schema::flows::{Body, Cell, CellId, CodeId, Flows, Library, flows};
 use crate::schema::model::Schema;
 use crate::sets::add_new;
 
 /// How many callers up a helper may be mended.
 const MOST_LIFTS: u32 = 5;
 /// For all the functions of one group.
-const MOST_STEPS: u64 = 3_000_000;
+const MOST_STEPS: u64 = 400_000;
 /// Of more pointer parameters than this, only the first may be handed over.
 const MOST_HANDED: usize = 5;
 
@@ -33,7 +34,7 @@ const MOST_HANDED: usize = 5;
 pub(super) enum Needs {
     Nothing,
     /// Its arguments are whole trees that nothing else holds, and it touches nothing else.
-    Trees,
+    Trees(Unchecked),
     /// It keeps the claim, if at all, only as its callers use it.
     Caller(Unchecked),
 }
@@ -104,6 +105,7 @@ impl Start {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Trace {
     pub inlines_freely: bool,
+    pub has_stepped_over: bool,
     pub is_local: bool,
     /// One bit for each argument that was given to an owner.
     pub stored: u32,
@@ -113,6 +115,14 @@ pub(super) struct Trace {
     /// The callees whose contracts it used, and whether it needs them worked out.
     used: Vec<(CodeId, bool)>,
     watched: Option<Watched>,
+}
+
+impl Trace {
+    pub fn is_watching(&self, code: CodeId, local: LocalId) -> bool {
+        self.watched
+            .as_ref()
+            .is_some_and(|watched| (watched.code, watched.value) == (code, Operand::Local(local)))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -139,9 +149,12 @@ pub(super) struct Checker<'db> {
     pub writers: Writers,
     /// The functions that may end in `longjmp`.
     pub jumping: FixedBitSet,
+    pub freeing: FixedBitSet,
+    pub is_traced: bool,
     rules: Rules<'db>,
     contracts: BTreeMap<CodeId, Contract>,
     codes: RefCell<BTreeMap<CodeId, Option<Rc<Code<'db>>>>>,
+    keeping: RefCell<BTreeMap<(CodeId, usize), bool>>,
     writing: RefCell<BTreeMap<CellId, FixedBitSet>>,
     steps: std::cell::Cell<u64>,
 }
@@ -161,21 +174,23 @@ pub(super) fn check(db: &dyn Db, group: &Group) -> Report {
 impl<'db> Checker<'db> {
     fn new(db: &'db dyn Db, group: &'db Group) -> Result<Self, Unchecked> {
         let (flows, schema): (&Flows, _) = (flows(db), crate::schema::schema(db));
-        let jumps = |id: &CodeId| {
-            flows.bodies[id.index()]
-                .targets
-                .iter()
-                .flatten()
-                .any(|&target| flows.library(target).is_some_and(|library| library.jumps))
+        let calling = |is_it: &dyn Fn(Library) -> bool| {
+            let calls_it = |body: &Body| {
+                body.targets.iter().flatten().any(|&target| flows.library(target).is_some_and(is_it))
+            };
+            with_callers(flows, flows.each_body().filter(|(_, body)| calls_it(body)).map(|(id, _)| id))
         };
         Ok(Self {
             db,
             schema,
             writers: Writers::of(db, flows, schema, group)?,
-            jumping: with_callers(flows, flows.each_body().map(|(id, _)| id).filter(jumps)),
+            jumping: calling(&|library| library.jumps),
+            freeing: calling(&|library| library.frees.is_some()),
+            is_traced: false,
             rules: Rules { group, flows },
             contracts: BTreeMap::new(),
             codes: RefCell::default(),
+            keeping: RefCell::default(),
             writing: RefCell::default(),
             steps: std::cell::Cell::new(0),
         })
@@ -195,7 +210,7 @@ impl<'db> Checker<'db> {
                 .record_id(layout)
                 .is_none_or(|record| flows.cells.pointers(record).any(|(_, path)| path.contains(&cell)))
         };
-        let writes = |body: &crate::schema::flows::Body| {
+        let writes = |body: &Body| {
             let evidence = body.evidence();
             evidence.stores.iter().any(|store| body.cells_at(store.to).contains(&cell))
                 || evidence.copies.iter().any(|copy| copy.layout.is_some_and(holds_it))
@@ -205,8 +220,41 @@ impl<'db> Checker<'db> {
         self.writing.borrow_mut().entry(cell).or_insert_with(make).contains(id.index())
     }
 
+    /// Whether a pointer into an argument may outlast the call. A recursion is taken to keep it.
+    pub fn may_keep(&self, id: CodeId, param: usize) -> bool {
+        let flows = self.rules.flows;
+        let Some(body) = flows.body(id) else {
+            return flows
+                .library(id)
+                .is_none_or(|library| library.is_opaque || library.returns == Some(param));
+        };
+        if let Some(&known) = self.keeping.borrow().get(&(id, param)) {
+            return known;
+        }
+        self.keeping.borrow_mut().insert((id, param), true);
+        let evidence = body.evidence();
+        let is_into_it =
+            |value: ValueId| evidence.leaves(value, Term::parts).contains(&ValueId(param as u32));
+        let passes_it = |(call, targets): (&Call, &Vec<CodeId>)| {
+            let mut passed = call.args.iter().enumerate().filter(|(_, arg)| arg.is_some_and(is_into_it));
+            passed
+                .any(|(at, _)| targets.is_empty() || targets.iter().any(|&target| self.may_keep(target, at)))
+        };
+        let keeps = param >= evidence.params as usize
+            || evidence
+                .stores
+                .iter()
+                .map(|store| store.value)
+                .chain(evidence.returned.iter().copied())
+                .any(is_into_it)
+            || evidence.calls.iter().zip(&body.targets).any(passes_it);
+        self.keeping.borrow_mut().insert((id, param), keeps);
+        keeps
+    }
+
     pub fn contract(&self, id: CodeId, is_needed: bool, trace: &mut Trace) -> Contract {
         add_new(&mut trace.used, (id, is_needed));
+
         let otherwise = if is_needed { Contract::BEST } else { Contract::unknown(false) };
         let contract = self.contracts.get(&id).copied().unwrap_or(otherwise);
         Contract { is_local: contract.is_local || !self.writers.touching.contains(id.index()), ..contract }
@@ -242,6 +290,7 @@ impl<'db> Checker<'db> {
             let Some(code) = self.code(id) else { continue };
             let old = *self.contracts.entry(id).or_insert(Contract::BEST);
             let mut used = Vec::new();
+            self.is_traced = std::env::var("HS_TRACE").is_ok_and(|name| name == **code.function.symbol.name);
             let (new, run) = self.examine(&code, old, required.contains_key(&id), &mut used);
             for (callee, is_needed) in used {
                 users.entry(callee).or_default().insert(id);
@@ -265,7 +314,7 @@ impl<'db> Checker<'db> {
             runs.remove(&id);
             runs.extend(run.map(|run| (id, run)));
             if new != old {
-                pending.extend((new.needs == Needs::Trees).then_some(id));
+                pending.extend(matches!(new.needs, Needs::Trees(_)).then_some(id));
                 self.contracts.insert(id, new);
                 pending.extend(users.get(&id).into_iter().flatten());
             }
@@ -288,11 +337,12 @@ impl<'db> Checker<'db> {
         used: &mut Vec<(CodeId, bool)>,
     ) -> (Contract, Option<(Start, Trace)>) {
         let mut attempt = |start: Start| {
-            let (mut outcome, mut trace) =
-                self.run(code, start, Trace { inlines_freely: true, ..Trace::default() });
-            if outcome.is_err_and(|unchecked| unchecked.why == TOO_INTRICATE) {
+            let (mut outcome, mut trace) = self.run(code, start, Trace::default());
+            if outcome.is_err_and(|unchecked| unchecked.why != TOO_INTRICATE) && trace.has_stepped_over {
                 used.append(&mut trace.used);
-                (outcome, trace) = self.run(code, start, Trace::default());
+                let (closer, closer_trace) =
+                    self.run(code, start, Trace { inlines_freely: true, ..Trace::default() });
+                (outcome, trace) = (closer.or(outcome), closer_trace);
             }
             used.append(&mut trace.used);
             outcome.map(|contract| (contract, (start, trace)))
@@ -302,24 +352,20 @@ impl<'db> Checker<'db> {
             Needs::Nothing => match attempt(Start::Any) {
                 Ok((contract, run)) => return (old.or(contract), Some(run)),
                 Err(_) if !is_required => return (old.or(Contract::unknown(false)), None),
-                Err(_)
+                Err(unchecked)
                     if code.is_recursive
                         && !self.node_params(code).is_empty()
                         && !self.rules.group.is_ring =>
                 {
-                    return (Contract { needs: Needs::Trees, ..Contract::BEST }, None);
+                    return (Contract { needs: Needs::Trees(unchecked), ..Contract::BEST }, None);
                 }
                 Err(unchecked) => unchecked,
             },
-            Needs::Trees => match attempt(Start::Consuming) {
+            Needs::Trees(unchecked) => match attempt(Start::Consuming) {
                 Ok((contract, run)) if self.may_consume(code, &run.1) || !code.body.is_open => {
-                    return (old.or(Contract { needs: Needs::Trees, ..contract }), Some(run));
+                    return (old.or(Contract { needs: old.needs, ..contract }), Some(run));
                 }
-                _ => attempt(Start::Any).err().unwrap_or(Unchecked {
-                    function: Some(code.function.symbol),
-                    point: None,
-                    why: super::invariant::SHARES,
-                }),
+                _ => unchecked,
             },
         };
         let mut starts = self.proper_starts(code).into_iter().filter(|_| code.body.is_open);
@@ -376,6 +422,19 @@ impl<'db> Checker<'db> {
         };
         let outcome = run.whole(code);
         self.steps.set(self.steps.get() + u64::from(run.steps));
+        if std::env::var("HS_TRACE").is_ok() {
+            eprintln!(
+                "RUN {:?} {:?} {} {start:?} free={} steps={} -> {:?}",
+                self.rules.group.claim,
+                self.rules.group.owners[0].cell.0,
+                code.function.symbol.name,
+                run.trace.inlines_freely,
+                run.steps,
+                outcome
+                    .map_err(|u| (u.function.map(|f| f.name), u.point.map(|p| (p.block.0, p.index)), u.why))
+                    .map(|c| (c.result, c.passes, c.is_local))
+            );
+        }
         let blamed = outcome.map_err(|unchecked| Unchecked {
             function: unchecked.function.or(Some(code.function.symbol)),
             ..unchecked

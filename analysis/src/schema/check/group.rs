@@ -85,18 +85,24 @@ impl Group {
             return groups;
         }
         group.claim = Claim::Unshared;
+        let mut rooted = group.clone();
         for &cell in
             structure.roots.iter().filter(|&&root| structure.end != End::Ring && flows.cells.is_slot(root))
         {
             let target = group.target_of(schema, cell);
-            group.owners.push(Owner { cell, holder: group.holder_of(flows, cell), target, is_link: false });
+            rooted.owners.push(Owner { cell, holder: group.holder_of(flows, cell), target, is_link: false });
         }
-        groups.push(group.clone());
-        group.add_mirrors(flows, schema, structure.branches);
-        groups.extend(
-            (group.back.is_some() || !group.lasts.is_empty())
-                .then_some(Self { claim: Claim::Whole, ..group }),
-        );
+        // The links may be in order where some root is not.
+        let mut unshared = vec![group];
+        add_new(&mut unshared, rooted);
+        groups.extend(unshared.iter().cloned());
+        for mut group in unshared {
+            group.add_mirrors(flows, schema, structure.branches);
+            groups.extend(
+                (group.back.is_some() || !group.lasts.is_empty())
+                    .then_some(Self { claim: Claim::Whole, ..group }),
+            );
+        }
         groups.reverse();
         groups
     }
@@ -157,7 +163,10 @@ impl Group {
                             && owner.target == holder
                     };
                     let of = match slot.is_to_link {
-                        true => self.owners.iter().map(|owner| owner.cell).collect(),
+                        true if slot.of.iter().all(|&owner| self.owns(owner)) => {
+                            self.owners.iter().map(|owner| owner.cell).collect()
+                        }
+                        true => continue,
                         false if owners.all(is_direct) => {
                             slot.of.iter().copied().filter(|&link| self.owns(link)).collect()
                         }

@@ -414,6 +414,12 @@ impl Run<'_, '_> {
                 self.havoc(&mut state, &[to]);
                 return Ok(vec![state]);
             }
+            None if let Some(cell) = self.copied_links(to) => {
+                // One element that may be any node stands for them all.
+                let (element, index) = (state.unknown(), Some(state.add_var(Var::Old)));
+                state.push(element.into());
+                return self.write(state, Value { index, cell: Some(cell), ..to });
+            }
             None => return Err(self.give_up(IN_BULK)),
         };
         let slots: Vec<(i64, CellId)> = flows
@@ -453,6 +459,15 @@ impl Run<'_, '_> {
         }
         states.iter_mut().for_each(|state| state.registers.truncate(base));
         Ok(states)
+    }
+
+    /// The array of links that a copy fills, where it does not matter who else holds their nodes.
+    fn copied_links(&self, to: Value) -> Option<CellId> {
+        let (group, cells) = (self.rules.group, &self.rules.flows.cells);
+        let mut arrays = group.links().map(|link| link.cell).filter(|&cell| cells.is_repeated(cell));
+        let only = arrays.next().filter(|_| arrays.next().is_none() && group.claim == Claim::Acyclic)?;
+        (to.cell == Some(only) || to.cell.is_none() && matches!(cells.get(only), Cell::Elements(_)))
+            .then_some(only)
     }
 
     /// Ends the life of a block, and of the nodes in it.

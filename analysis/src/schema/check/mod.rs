@@ -58,10 +58,10 @@ fn report<'db>(db: &'db dyn Db, group: &Group) -> &'db Report {
     group_report(db, GroupKey::new(db, group.clone()))
 }
 
-/// The strongest claim about a structure, from `least` up, that its writers keep.
-fn strongest(db: &dyn Db, structure: usize, least: Claim) -> Result<Group, Unchecked> {
+/// The strongest claim about a structure that its writers keep, among those that say enough.
+fn strongest(db: &dyn Db, structure: usize, is_enough: impl Fn(&Group) -> bool) -> Result<Group, Unchecked> {
     let mut groups = Group::of_structure(flows(db), schema(db), structure);
-    groups.retain(|group| group.claim >= least);
+    groups.retain(is_enough);
     let mut first = None;
     for group in groups {
         match report(db, &group).unchecked {
@@ -97,8 +97,10 @@ fn beyond_the_check(db: &dyn Db, cell: CellId, why: &'static str) -> Unchecked {
 pub(crate) fn unchecked(db: &dyn Db, fact: &Fact) -> Option<Unchecked> {
     let (flows, schema) = (flows(db), schema(db));
     let cell = match *fact {
-        Fact::Ends(structure) => return strongest(db, structure, Claim::Acyclic).err(),
-        Fact::Unshared(structure) => return strongest(db, structure, Claim::Unshared).err(),
+        Fact::Ends(structure) => return strongest(db, structure, |_| true).err(),
+        Fact::Unshared(structure) => {
+            return strongest(db, structure, |group| group.claim >= Claim::Unshared).err();
+        }
         Fact::Acyclic(ref links) => return report(db, &Group::of_borrowed(flows, schema, links)).unchecked,
         Fact::Role(cell) => cell,
     };
@@ -112,11 +114,13 @@ pub(crate) fn unchecked(db: &dyn Db, fact: &Fact) -> Option<Unchecked> {
         Role::Owns => match in_structure(&|group| group.owns(cell))
             .or(slot.structure.filter(|&at| schema.structures[at].links.contains(&cell)))
         {
-            Some(structure) => strongest(db, structure, Claim::Unshared).err(),
+            Some(structure) => {
+                strongest(db, structure, |group| group.claim >= Claim::Unshared && group.owns(cell)).err()
+            }
             None => report(db, &Group::of_payload(flows, schema, cell)).unchecked,
         },
         Role::BackLink | Role::Shortcut => match in_structure(&|group| group.mirrors(cell)) {
-            Some(structure) => strongest(db, structure, Claim::Whole).err(),
+            Some(structure) => strongest(db, structure, |group| group.mirrors(cell)).err(),
             None if slot.role == Role::BackLink => {
                 Some(beyond_the_check(db, cell, "sets a back link of a kind that is not checked"))
             }
@@ -147,7 +151,7 @@ pub(crate) struct Moment {
 }
 
 pub(crate) fn moment(db: &dyn Db, structure: usize, function: Symbol, probe: &Probe) -> Moment {
-    match strongest(db, structure, Claim::Acyclic) {
+    match strongest(db, structure, |_| true) {
         Ok(group) => contracts::observe(db, &group, report(db, &group), function, probe),
         Err(_) => Moment::default(),
     }

@@ -2,8 +2,7 @@
 
 use super::group::{Back, Claim, Class, Last, Owner};
 use super::invariant::{Rules, bit, single};
-use super::state::{Content, Memo, Place, Spot, State, Sum, Var};
-use crate::ir::BinaryOp;
+use super::state::{Content, Place, Spot, State, Sum, Var};
 
 impl Rules<'_> {
     /// The cases in which the address `id` is a known node, each with that node.
@@ -12,30 +11,29 @@ impl Rules<'_> {
             return vec![(state, known)];
         }
         let (var, is_node) = (state.var(id), self.group.is_node(class));
-        if let Var::New { is_blank, .. } = var {
-            let node = state.add_node(id, class, Place::None);
-            (state.nodes[node].is_blank, state.nodes[node].is_apart) = (is_blank, is_blank);
-            return vec![(state, node)];
-        }
         let mut cases = Vec::new();
         for (at, node) in
             state.nodes.iter().enumerate().filter(|(_, node)| node.class == class && class != Class::Block)
         {
-            let mut same = state.clone();
-            if (!node.is_apart || var == Var::Late) && same.equate(id, node.id) {
+            let may_be = match var {
+                // Only a pointer that came from memory can have been this block.
+                Var::New { has_escaped, .. } => has_escaped && (node.place != Place::None || !is_node),
+                _ => !node.is_apart || var == Var::Late,
+            };
+            if let Some(mut same) = may_be.then(|| state.clone())
+                && same.equate(id, node.id)
+            {
                 cases.push((same, at));
             }
         }
-        if var == Var::Late {
+        if let Var::New { is_blank, .. } = var {
+            let node = state.add_node(id, class, Place::None);
+            (state.nodes[node].is_blank, state.nodes[node].is_apart) = (is_blank, is_blank);
+            cases.push((state, node));
+            return cases;
+        } else if var == Var::Late {
             (0..state.nodes.len())
                 .for_each(|node| state.nodes[node].is_apart &= state.is_private(state.nodes[node].id));
-            for at in 0..state.vars.len() {
-                if matches!(state.vars[at], Var::New { has_escaped: true, .. })
-                    && !state.has_nodes(Sum { var: at as u32, offset: 0 })
-                {
-                    state.vars[at] = Var::Late;
-                }
-            }
         }
         let node = state.add_node(id, class, if is_node { Place::Any } else { Place::None });
         if is_node && class != Class::Block {
@@ -88,6 +86,15 @@ impl Rules<'_> {
         if state.content(spot).is_some() {
             return vec![(state, spot)];
         }
+        let count = self.flows.cells.field(spot.cell).and_then(|field| field.repeat?.count);
+        if count == Some(2) && spot.index.var != 0 {
+            let side = |index: Sum| {
+                Some(state.clone()).and_then(|mut state| {
+                    state.equate(spot.index, index).then(|| self.open(state, Spot { index, ..spot }))
+                })
+            };
+            return [0, 1].into_iter().filter_map(|at| side(Sum::ZERO.plus(at))).flatten().collect();
+        }
         let mut cases = Vec::new();
         for other in state
             .entries
@@ -97,7 +104,7 @@ impl Rules<'_> {
         {
             let mut same = state.clone();
             let at = same.entries.iter().position(|entry| entry.spot == other);
-            if !are_opposite(&state, spot.index, other.index) && same.equate(spot.index, other.index) {
+            if same.equate(spot.index, other.index) {
                 cases.extend(at.map(|at| same.entries[at].spot).map(|known| (same, known)));
             }
         }
@@ -323,15 +330,4 @@ fn subsets(items: &[usize]) -> Vec<Vec<usize>> {
         items.iter().enumerate().filter(|(at, _)| mask >> at & 1 == 1).map(|(_, item)| *item).collect()
     };
     (0..1 << items.len().min(8)).map(pick).collect()
-}
-
-/// As `side` and `1 - side` are.
-fn are_opposite(state: &State, left: Sum, right: Sum) -> bool {
-    const ONE: Sum = Sum { var: 0, offset: 1 };
-    let is_opposite = |side: Sum, other: Sum| {
-        [Memo::Binary(BinaryOp::Sub, ONE, side), Memo::Binary(BinaryOp::Xor, side, ONE)]
-            .iter()
-            .any(|&memo| state.memo(memo) == Some(other.into()))
-    };
-    is_opposite(left, right) || is_opposite(right, left)
 }

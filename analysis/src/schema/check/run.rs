@@ -10,16 +10,17 @@ use super::contracts::{Checker, Start, Trace};
 use super::group::Class;
 use super::invariant::Rules;
 use super::relevance::Code;
-use super::state::{MOST_NODES, Memo, State, Sum, Value, Var};
+use super::state::{MOST_NODES, Memo, State, Sum, Value, Var, evaluate};
+use super::tidy::Occasion;
 use crate::ir::{
     BinaryOp, BlockId, Comparison, Home, Instr, Layout, LocalId, Operand, Point, Rvalue, Scalar, Terminator,
 };
 use crate::schema::flows::Cell;
 
 /// Instructions for one function from one start, with those of the callees that are run inside it.
-const MOST_STEPS: u32 = 150_000;
-/// Where more states than this meet, they forget the numbers that no address depends on.
-const MOST_FLAGGED_STATES: usize = 24;
+const MOST_STEPS: u32 = 30_000;
+/// Where more states than this meet, they forget what the claim is unlikely to depend on.
+const MOST_DETAILED_STATES: usize = 16;
 
 pub(super) const TOO_INTRICATE: &str = "is too intricate to check";
 
@@ -85,12 +86,12 @@ impl<'db> Run<'_, 'db> {
             self.checker.db.unwind_if_revision_cancelled();
             for (next, mut state) in self.block(block, states)? {
                 let Some(next) = next else {
-                    crate::sets::add_new(&mut exits, state);
+                    exits.push(state);
                     continue;
                 };
                 let known = &mut seen[next.0 as usize];
                 if code.flow.block(next).predecessors > 1 || next == BlockId(0) {
-                    self.arrive(&mut state, next, known.len() > MOST_FLAGGED_STATES);
+                    self.arrive(&mut state, next, known.len() > MOST_DETAILED_STATES);
                     if !known.insert(state.clone()) {
                         continue;
                     }
@@ -99,7 +100,21 @@ impl<'db> Run<'_, 'db> {
             }
         }
         self.frames.pop();
-        Ok(exits)
+        Ok(self.thinned(exits))
+    }
+
+    /// Drops repeats, and some detail if there are many.
+    fn thinned(&self, mut states: Vec<State>) -> Vec<State> {
+        for is_crowded in [false, true] {
+            if states.len() > if is_crowded { MOST_DETAILED_STATES } else { 1 } {
+                let mut seen = FxHashSet::default();
+                states
+                    .iter_mut()
+                    .for_each(|state| self.rules.tidy(state, Occasion { is_loop_head: false, is_crowded }));
+                states.retain(|state| seen.insert(state.clone()));
+            }
+        }
+        states
     }
 
     /// Each state with the block that it goes on to, or with none if it returns.
@@ -108,20 +123,42 @@ impl<'db> Run<'_, 'db> {
         let mut leaving = Vec::new();
         for index in 0..=code.instrs.len() {
             self.frames[depth].point = Point { block, index: index as u32 };
-            self.steps += states.len() as u32;
-            if self.steps > MOST_STEPS || states.iter().any(|state| state.nodes.len() > MOST_NODES) {
-                return Err(Unchecked {
-                    function: Some(self.frames[0].code.function.symbol),
-                    point: None,
-                    why: TOO_INTRICATE,
-                });
-            }
+            let before = states.len();
             for state in std::mem::take(&mut states) {
+                self.steps += 1;
+                if self.steps > MOST_STEPS || state.nodes.len() > MOST_NODES {
+                    return Err(Unchecked {
+                        function: Some(self.frames[0].code.function.symbol),
+                        point: None,
+                        why: TOO_INTRICATE,
+                    });
+                }
                 self.watch(&state);
+                if self.checker.is_traced {
+                    eprintln!(
+                        "{} {:?}\n    {state}",
+                        self.frame().code.function.symbol.name,
+                        (block.0, index)
+                    );
+                }
                 match code.instrs.get(index) {
-                    Some(instr) => states.extend(self.step(state, instr)?),
+                    Some(instr) => {
+                        let cases = self.step(state, instr)?;
+                        self.steps += cases.len().saturating_sub(1) as u32;
+                        states.extend(cases);
+                    }
                     None => leaving.extend(self.leave(state, &code.end)?),
                 }
+            }
+            if index < code.instrs.len() {
+                let Frame { code, point, .. } = self.frame();
+                let is_watched = |local: LocalId| self.trace.is_watching(code.id, local);
+                for &local in code.flow.dying(*point).iter().filter(|&&local| !is_watched(local)) {
+                    states.iter_mut().for_each(|state| self.assign(state, local, None));
+                }
+            }
+            if states.len() > before.max(MOST_DETAILED_STATES / 2) {
+                states = self.thinned(states);
             }
         }
         Ok(leaving)
@@ -135,7 +172,9 @@ impl<'db> Run<'_, 'db> {
             let is_block = matches!(state.var(value.at), Var::New { .. })
                 || value.at.var != 0 && state.has_nodes(value.at);
             let is_flag = value.at.var == 0 && !is_crowded && !code.stepped[local];
-            if !flow.live[local] || !(relevant[local] || is_block || is_flag) {
+            if self.trace.is_watching(code.id, LocalId(local as u32)) && !code.stepped[local] {
+                continue;
+            } else if !flow.live[local] || !(relevant[local] || is_block || is_flag) {
                 state.registers[base + local] = None;
                 if flow.live[local] {
                     state.escape(value.at)
@@ -143,11 +182,7 @@ impl<'db> Run<'_, 'db> {
             } else if flow.loops_from.is_some() && code.stepped[local] {
                 let is_number = !code.function.is_pointer(Operand::Local(LocalId(local as u32)));
                 if is_number && value.at.var != 0 && !is_block {
-                    state.each_sum(|sum| {
-                        if sum.var == value.at.var {
-                            *sum = sum.plus(value.at.offset.wrapping_neg())
-                        }
-                    });
+                    restart_counter(state, base + local);
                 } else if value.index.is_some() {
                     state.registers[base + local] =
                         Some(Value { index: Some(state.add_var(Var::Old)), ..value });
@@ -162,7 +197,7 @@ impl<'db> Run<'_, 'db> {
                 }
             }
         }
-        self.rules.tidy(state, flow.loops_from.is_some());
+        self.rules.tidy(state, Occasion { is_loop_head: flow.loops_from.is_some(), is_crowded });
     }
 
     pub fn operand(&self, state: &mut State, operand: Operand) -> Value {
@@ -193,11 +228,19 @@ impl<'db> Run<'_, 'db> {
     fn step(&mut self, mut state: State, instr: &Instr) -> Cases<State> {
         let function = self.frame().code.function;
         match *instr {
+            Instr::Assign { to, value: ref value @ Rvalue::Binary { .. } }
+                if !self.is_relevant(Operand::Local(to)) =>
+            {
+                value.operands().into_iter().for_each(|operand| self.let_go(&mut state, operand));
+                self.assign(&mut state, to, None);
+            }
             Instr::Assign { to, ref value } => {
                 let value = self.rvalue(&mut state, value);
                 self.assign(&mut state, to, value);
             }
-            Instr::Load { to, from, scalar: Scalar::Pointer { .. } } => return self.load(state, to, from),
+            Instr::Load { to, from, scalar: Scalar::Pointer { .. } } if self.needs(&state, to, from) => {
+                return self.load(state, to, from);
+            }
             Instr::Load { to, .. } => self.assign(&mut state, to, None),
             Instr::Store { to, value, scalar: Scalar::Pointer { .. } } => {
                 return self.store(state, to, value);
@@ -224,6 +267,25 @@ impl<'db> Run<'_, 'db> {
             }
         }
         Ok(vec![state])
+    }
+
+    fn is_relevant(&self, operand: Operand) -> bool {
+        operand
+            .local()
+            .is_some_and(|local| self.frame().code.relevant(self.frame().is_result_wanted)[local.0 as usize])
+    }
+
+    /// A load that nothing depends on is left out, unless it may bring out a block that is still private.
+    fn needs(&self, state: &State, to: LocalId, from: crate::ir::Place) -> bool {
+        let Frame { code, base, point, .. } = self.frame();
+        let is_private = from
+            .base
+            .local()
+            .and_then(|local| state.registers[base + local.0 as usize])
+            .is_some_and(|base| state.is_private(base.at));
+        self.is_relevant(Operand::Local(to))
+            || is_private
+            || code.cells(*point).iter().any(|&cell| self.rules.group.has(cell))
     }
 
     /// A pointer in this operand goes where it is not followed.
@@ -268,6 +330,7 @@ impl<'db> Run<'_, 'db> {
                         Sum { var: 0, offset: ty.wrap(sum.offset.into()) as i64 }.into()
                     }
                     Some(sum) => sum.into(),
+                    None if let Some(known) = evaluate(op, left, right) => known.into(),
                     None => derived(state, op, left, right).into(),
                 }
             }
@@ -298,10 +361,21 @@ impl<'db> Run<'_, 'db> {
             Terminator::Jump(next) => vec![(Some(next), state)],
             Terminator::Unreachable => Vec::new(),
             Terminator::Branch { test, left, right, then, otherwise } => {
+                let function = self.frame().code.function;
+                let is_unknown = |operand: Operand| {
+                    operand.local().is_some_and(|local| state.registers[base + local.0 as usize].is_none())
+                        && !self.is_relevant(operand)
+                };
+                if is_unknown(left) || is_unknown(right) {
+                    return Ok(vec![(Some(then), state.clone()), (Some(otherwise), state)]);
+                }
+                let (is_of_pointers, known) =
+                    (function.is_pointer(left) || function.is_pointer(right), state.unequal.len());
                 let (left, right) = (self.operand(&mut state, left), self.operand(&mut state, right));
                 self.check_comparison(&state, left, right)?;
                 let (yes, no) = if test == Comparison::Ne { (otherwise, then) } else { (then, otherwise) };
-                let [holds, fails] = self.compare(state, test, left, right);
+                let [holds, mut fails] = self.compare(state, test, left, right);
+                fails.iter_mut().filter(|_| !is_of_pointers).for_each(|state| state.unequal.truncate(known));
                 holds
                     .map(|state| (Some(yes), state))
                     .into_iter()
@@ -317,12 +391,12 @@ impl<'db> Run<'_, 'db> {
                         || matches!(state.var(value.at), Var::New { .. })
                 }));
                 let locals = (0..self.frame().code.function.locals.len() as u32).map(LocalId);
-                let (ended, rules) = (self.end_lives(state, locals)?, self.rules);
+                let ended = self.end_lives(state, locals)?;
                 ended
                     .into_iter()
                     .map(|mut state| {
                         state.registers.drain(base..state.registers.len() - 1);
-                        rules.tidy(&mut state, false);
+
                         (None, state)
                     })
                     .collect()
@@ -356,6 +430,27 @@ impl<'db> Run<'_, 'db> {
             state.unequal.push((left.at, right.at));
         }
         [equal, (left.at != right.at).then_some(state)]
+    }
+}
+
+/// Gives a loop's counter an unknown of its own, which the elements that it has passed go by.
+fn restart_counter(state: &mut State, register: usize) {
+    let counter = state.get(register).at;
+    let is_same = |value: &&Value| {
+        value.at.var == counter.var || value.index.is_some_and(|index| index.var == counter.var)
+    };
+    if counter.offset == 0 && state.registers.iter().flatten().filter(is_same).count() == 1 {
+        return;
+    }
+    let new = state.add_var(Var::Old);
+    state.registers[register] = Some(new.into());
+    let indices = state
+        .entries
+        .iter_mut()
+        .map(|entry| &mut entry.spot.index)
+        .chain(state.nodes.iter_mut().filter_map(|node| node.spent.as_mut()));
+    for index in indices.filter(|index| index.var == counter.var && counter.offset != 0) {
+        *index = new.plus(index.offset.wrapping_sub(counter.offset));
     }
 }
 

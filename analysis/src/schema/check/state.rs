@@ -146,8 +146,21 @@ pub(super) struct State {
     pub blame: Blame,
 }
 
+/// The operations that pick the other of two sides.
+pub(super) fn evaluate(op: BinaryOp, left: Sum, right: Sum) -> Option<Sum> {
+    let (left, right) = left
+        .constant()
+        .zip(right.constant())
+        .filter(|(left, right)| [left, right].iter().all(|side| (0..=1).contains(*side)))?;
+    match op {
+        BinaryOp::Sub if left >= right => Some(Sum::ZERO.plus(left - right)),
+        BinaryOp::Xor => Some(Sum::ZERO.plus(left ^ right)),
+        _ => None,
+    }
+}
+
 /// `above` has a bit for each.
-pub(super) const MOST_NODES: usize = 24;
+pub(super) const MOST_NODES: usize = 16;
 
 impl Default for State {
     fn default() -> Self {
@@ -342,6 +355,24 @@ impl State {
         self.unequal.iter().all(|(left, right)| left != right)
             && !(0..self.nodes.len()).any(repeats)
             && !(0..self.entries.len()).any(collides)
+            && self.fold_memos()
+    }
+
+    /// Knowing `side` tells `1 - side`, and the other way round.
+    fn fold_memos(&mut self) -> bool {
+        let solved = self.memos.iter().enumerate().find_map(|(at, &(memo, result))| {
+            let Memo::Binary(op, left, right) = memo else { return None };
+            let forward = evaluate(op, left, right).map(|known| (result.at, known));
+            let backward = match op {
+                BinaryOp::Sub => evaluate(op, left, result.at).map(|known| (right, known)),
+                _ => evaluate(op, result.at, right).map(|known| (left, known)),
+            };
+            Some((at, forward.or(backward)?))
+        });
+        solved.is_none_or(|(at, (sum, known))| {
+            self.memos.remove(at);
+            self.equate(sum, known) && self.fold_memos()
+        })
     }
 
     /// Drops the nodes that are not wanted, with their cells. What pointed at them gets `orphan`.
@@ -376,5 +407,70 @@ impl State {
             Some(Entry { spot: moved(entry.spot)?, content, ..*entry })
         };
         self.entries = self.entries.iter().filter_map(entry).collect();
+    }
+}
+
+impl std::fmt::Display for State {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let s = |s: Sum| format!("v{}{:+}", s.var, s.offset).replace("+0", "");
+        let v = |v: Value| {
+            format!(
+                "{}{}{}",
+                s(v.at),
+                v.index.map_or(String::new(), |i| format!("[{}]", s(i))),
+                v.cell.map_or(String::new(), |c| format!("@{}", c.0))
+            )
+        };
+        for (i, r) in self.registers.iter().enumerate() {
+            if let Some(r) = r {
+                write!(f, "r{i}={} ", v(*r))?;
+            }
+        }
+        for (i, n) in self.nodes.iter().enumerate() {
+            write!(
+                f,
+                "| n{i}={} {:?} {:?}{}{}{} ",
+                s(n.id),
+                n.class,
+                n.place,
+                if n.is_blank { " blank" } else { "" },
+                if n.is_apart { " apart" } else { "" },
+                n.spent.map_or(String::new(), |x| format!(" spent {}", s(x)))
+            )?;
+        }
+        for e in &self.entries {
+            write!(
+                f,
+                "| n{}.{}[{}]={:?}{} ",
+                e.spot.holder,
+                e.spot.cell.0,
+                s(e.spot.index),
+                e.content,
+                if e.is_written { "*" } else { "" }
+            )?;
+        }
+        for (m, x) in &self.memos {
+            if let Memo::Load(a) = m {
+                write!(f, "| *{}={} ", v(*a), v(*x))?;
+            } else {
+                write!(f, "| op={} ", v(*x))?;
+            }
+        }
+        write!(
+            f,
+            "| ne {} {:?}",
+            self.unequal.len(),
+            self.vars
+                .iter()
+                .map(|v| match v {
+                    Var::Old => 'o',
+                    Var::Late => 'l',
+                    Var::New { has_escaped: true, .. } => 'E',
+                    Var::New { .. } => 'N',
+                    Var::Static(_) => 's',
+                    Var::Freed => 'f',
+                })
+                .collect::<String>()
+        )
     }
 }

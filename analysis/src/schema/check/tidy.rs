@@ -4,9 +4,20 @@ use super::group::{Claim, Class};
 use super::invariant::{Rules, bit, single};
 use super::state::{Content, Entry, Memo, Place, Spot, State, Sum, Var};
 
+#[derive(Clone, Copy)]
+pub(super) struct Occasion {
+    pub is_loop_head: bool,
+    /// So many states meet here that they must become more alike.
+    pub is_crowded: bool,
+}
+
 impl Rules<'_> {
-    pub fn tidy(&self, state: &mut State, is_loop_head: bool) {
+    pub fn tidy(&self, state: &mut State, Occasion { is_loop_head, is_crowded }: Occasion) {
+        if is_crowded {
+            self.blur(state);
+        }
         let named = self.drop_memos(state);
+        self.drop_idle_nodes(state, &named);
         if is_loop_head {
             self.mark_stale(state, &named);
         }
@@ -25,7 +36,60 @@ impl Rules<'_> {
                 });
             }
         }
+        // Only a second owner makes it matter which of them is the newer.
+        let is_sole = |entry: &Entry| !matches!(entry.content, Content::Node(node) if self.holding(state, node).count() > 1);
+        let settled: Vec<bool> = state
+            .entries
+            .iter()
+            .map(|entry| is_sole(entry) && !state.is_private(state.nodes[entry.spot.holder].id))
+            .collect();
+        state.entries.iter_mut().zip(settled).for_each(|(entry, is_settled)| entry.is_written &= !is_settled);
         renumber(state);
+    }
+
+    /// Forgets comparisons, memory outside the group that holds no node, and which owners are NULL.
+    fn blur(&self, state: &mut State) {
+        state.unequal.clear();
+        let is_block =
+            |sum: Sum| sum.var != 0 && state.has_nodes(sum) || matches!(state.var(sum), Var::New { .. });
+        state.memos = state
+            .memos
+            .iter()
+            .copied()
+            .filter(|(memo, value)| is_block(value.at) || matches!(memo, Memo::Binary(..)))
+            .collect();
+        let is_chained = !self.group.lasts.is_empty() || self.group.is_ring;
+        let is_idle = |entry: &Entry| {
+            matches!(entry.content, Content::Empty | Content::Static)
+                && self.group.owns(entry.spot.cell)
+                && !is_chained
+        };
+        state.entries.retain(|entry| !is_idle(entry));
+        let is_late = state.vars.iter().any(|var| matches!(var, Var::New { has_escaped: true, .. }));
+        state.vars.iter_mut().filter(|var| **var == Var::Old && is_late).for_each(|var| *var = Var::Late);
+        state.nodes.iter_mut().for_each(|node| node.was_held = false);
+    }
+
+    /// Drops headers of which nothing is known, and new nodes that nothing can reach any more.
+    fn drop_idle_nodes(&self, state: &mut State, named: &[bool]) {
+        let is_idle = |at: usize| {
+            let (node, is_mentioned) = (
+                &state.nodes[at],
+                |entry: &Entry| matches!(entry.content, Content::Node(to) | Content::Address(Spot { holder: to, .. }) if to == at),
+            );
+            let is_free = node.place == Place::None
+                && !state.entries.iter().any(is_mentioned)
+                && state.nodes.iter().all(|other| other.place != Place::Under(at));
+            let is_bare = !self.group.is_node(node.class)
+                && !matches!(state.var(node.id), Var::New { .. })
+                && node.spent.is_none()
+                && state.entries.iter().all(|entry| entry.spot.holder != at);
+            is_free && (is_bare || state.is_private(node.id) && !named[node.id.var as usize])
+        };
+        let idle: Vec<bool> = (0..state.nodes.len()).map(is_idle).collect();
+        if idle.contains(&true) {
+            state.retain_nodes(|node| !idle[node], None);
+        }
     }
 
     /// Keeps the memos that can be asked for again, and tells which unknowns can still be named.
@@ -37,6 +101,13 @@ impl Rules<'_> {
         };
         state.registers.iter().flatten().for_each(|&value| name(&mut named, value));
         let (mut pending, mut kept) = (std::mem::take(&mut state.memos), Vec::new());
+        let is_used = |sum: Sum| {
+            named[sum.var as usize]
+                || state.has_nodes(sum)
+                || state.entries.iter().any(|entry| entry.spot.index.var == sum.var)
+                || matches!(state.var(sum), Var::New { .. })
+        };
+        pending.retain(|(memo, value)| matches!(memo, Memo::Load(_)) || is_used(value.at));
         for _ in 0..DEEPEST {
             let is_named = |sum: Sum| named[sum.var as usize];
             let reached: Vec<_> = pending

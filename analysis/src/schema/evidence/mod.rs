@@ -54,6 +54,19 @@ pub(crate) enum Term {
     Merge(Vec<ValueId>),
 }
 
+impl Term {
+    /// The values that point into the same block.
+    pub fn parts(&self) -> &[ValueId] {
+        match self {
+            Self::Cast(inner, _) | Self::Element(inner) | Self::Back(inner, _) | Self::Member(inner, _) => {
+                std::slice::from_ref(inner)
+            }
+            Self::Merge(values) => values,
+            _ => &[],
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Value {
     pub term: Term,

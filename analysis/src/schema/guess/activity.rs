@@ -75,10 +75,7 @@ fn roots(flows: &Flows, body: &Body, value: ValueId) -> Rc<[ValueId]> {
         next += 1;
         let mut reach = |inner: ValueId| add_new(&mut seen, inner);
         match *evidence.term(value) {
-            Term::Cast(inner, _) | Term::Element(inner) | Term::Back(inner, _) | Term::Member(inner, _) => {
-                reach(inner)
-            }
-            Term::Merge(ref values) => values.iter().copied().for_each(reach),
+            ref term if !term.parts().is_empty() => term.parts().iter().copied().for_each(reach),
             Term::Null | Term::Literal | Term::Opaque | Term::Function(_) => {}
             Term::Load { from, .. } if matches!(evidence.term(from), Term::Variable(..)) => {
                 roots.push(value);
