@@ -2,7 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use heapshape_analysis::{ActionKind, Edit, FileReport, STACK_BYTES, Shape, Site, Unit, Workspace};
+use heapshape_analysis::{
+    ActionKind, Edit, FileReport, STACK_BYTES, Shape, Site, TypeReport, Unit, Workspace,
+};
 use rayon::prelude::*;
 
 /// One C file, whose text need not be saved. Ask only from inside `on_all_cores`, for the stack's sake.
@@ -33,6 +35,10 @@ impl Project {
 
     pub fn sites(&self) -> Vec<Site> {
         self.workspace.snapshot().sites(&self.path).unwrap()
+    }
+
+    pub fn types(&self) -> Vec<TypeReport> {
+        self.workspace.snapshot().types().unwrap()
     }
 
     pub fn shape(&self, offset: u32) -> Option<Shape> {

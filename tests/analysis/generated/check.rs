@@ -29,7 +29,7 @@ pub struct Checked {
 }
 
 impl Checked {
-    fn fail(&mut self, kind: String, detail: String) {
+    pub fn fail(&mut self, kind: String, detail: String) {
         if self.failures.iter().all(|failure| failure.kind != kind) {
             self.failures.push(Failure { kind, detail });
         }
@@ -39,8 +39,12 @@ impl Checked {
 pub fn check(source: &Source) -> Checked {
     let text = source.print();
     let program = parse(&text);
+    catching_panics(|checked| compare(&text, &program, checked))
+}
+
+pub fn catching_panics(compare: impl FnOnce(&mut Checked)) -> Checked {
     let mut checked = Checked::default();
-    if let Err(panic) = catch_unwind(AssertUnwindSafe(|| compare(&text, &program, &mut checked))) {
+    if let Err(panic) = catch_unwind(AssertUnwindSafe(|| compare(&mut checked))) {
         let message =
             panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         checked.fail("panic".to_owned(), message.unwrap_or_default().to_owned());

@@ -38,7 +38,7 @@ pub fn program(seed: u64) -> Source {
     }
 }
 
-fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
+pub fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
     choices[random.usize(..choices.len())]
 }
 
@@ -105,13 +105,22 @@ fn mutate(random: &mut Rng, source: &mut Source) {
             routine.lines.insert(start, guard);
         }
         4 | 5 => drop(routine.lines.splice(start..start, random_statement(random, &pointers, 1))),
-        _ => routine.lines[start] = with_slip(random, &routine.lines[start], &pointers),
+        _ => {
+            routine.lines[start] =
+                with_slip(random, &routine.lines[start], &pointers, &LINKS, &[&NUMBERS, &INTEGERS])
+        }
     }
 }
 
 /// Replaces one word or operator by another of its kind.
-fn with_slip(random: &mut Rng, line: &str, pointers: &[&str]) -> String {
-    let kinds: [&[&str]; 4] = [pointers, &LINKS, &NUMBERS, &INTEGERS];
+pub fn with_slip(
+    random: &mut Rng,
+    line: &str,
+    pointers: &[&str],
+    links: &[&str],
+    other_kinds: &[&[&str]],
+) -> String {
+    let kinds = [&[pointers, links], other_kinds].concat();
     let mut slips = Vec::new();
     for word in words(line) {
         let start = word.as_ptr() as usize - line.as_ptr() as usize;
@@ -120,8 +129,8 @@ fn with_slip(random: &mut Rng, line: &str, pointers: &[&str]) -> String {
         if let Some(kind) = kinds.iter().find(|kind| kind.contains(&word)) {
             replace(pick(random, kind).to_owned());
         }
-        if pointers.contains(&word) || LINKS.contains(&word) {
-            replace(format!("{word}->{}", pick(random, &LINKS)));
+        if pointers.contains(&word) || links.contains(&word) {
+            replace(format!("{word}->{}", pick(random, links)));
         }
         if word.parse::<u32>().is_ok_and(|number| number > 1) {
             replace(random.u32(1..8).to_string());

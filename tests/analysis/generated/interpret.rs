@@ -10,9 +10,10 @@ use super::conflicts::{self, Access, Part};
 use super::memory::{ALL_SLOTS, Address, Memory, NULL, Storage, Value};
 use super::shapes;
 use super::source::GLOBALS;
-use super::syntax::{Action, Expr, Loop, NODE_SLOTS, Program, Statement};
+use super::syntax::{Action, Expr, Loop, Program, Statement};
 
 const MAX_CALL_DEPTH: usize = 200;
+const FUEL_PER_EXPORTED_CALL: u32 = 400;
 
 /// By the offset of a variable, a loop's keyword, or the first statement of a run.
 #[derive(Default)]
@@ -51,25 +52,7 @@ pub struct Refutation {
 }
 
 pub fn run(program: &Program, claims: &Claims, choices: Choices) -> Outcome {
-    let mut memory = Memory::default();
-    let globals = GLOBALS.map(|name| (name, memory.allocate(Storage::Static, vec![NULL])));
-    let mut machine = Machine {
-        program,
-        claims,
-        fuel: if matches!(choices, Choices::Random(_)) { 2_000 } else { 100_000 },
-        choices,
-        generator: memory.allocate(Storage::Static, vec![NULL]),
-        memory,
-        frames: vec![globals.to_vec()],
-        statement: 0..0,
-        allocations: 0,
-        allocation_is_tested: false,
-        followed_garbage: false,
-        shared_from_outside: None,
-        log: Vec::new(),
-        privatised: HashMap::new(),
-        outcome: Outcome::default(),
-    };
+    let mut machine = Machine::new(program, claims, choices, &GLOBALS);
     // However the run ends, what was lost before then is still lost.
     let returned = machine.call("main", Vec::new()).is_ok();
     if machine.memory.has_leak() {
@@ -91,12 +74,12 @@ enum Flow {
     Return(Value),
 }
 
-struct Machine<'a> {
+pub struct Machine<'a> {
     program: &'a Program<'a>,
     claims: &'a Claims,
     choices: Choices<'a>,
     fuel: u32,
-    memory: Memory,
+    pub memory: Memory,
     /// Stands for the state of `rand`.
     generator: Address,
     /// The globals, then the variables of each active call.
@@ -111,10 +94,49 @@ struct Machine<'a> {
     log: Vec<Access>,
     /// Variables left without a value by the parallel loop at this offset.
     privatised: HashMap<Address, u32>,
-    outcome: Outcome,
+    pub outcome: Outcome,
 }
 
 impl<'a> Machine<'a> {
+    pub fn new(
+        program: &'a Program<'a>,
+        claims: &'a Claims,
+        choices: Choices<'a>,
+        globals: &[&'a str],
+    ) -> Self {
+        let mut memory = Memory::default();
+        let globals =
+            globals.iter().map(|name| (*name, memory.allocate(Storage::Static, vec![NULL]))).collect();
+        Self {
+            program,
+            claims,
+            fuel: if matches!(choices, Choices::Random(_)) { 2_000 } else { 100_000 },
+            choices,
+            generator: memory.allocate(Storage::Static, vec![NULL]),
+            memory,
+            frames: vec![globals],
+            statement: 0..0,
+            allocations: 0,
+            allocation_is_tested: false,
+            followed_garbage: false,
+            shared_from_outside: None,
+            log: Vec::new(),
+            privatised: HashMap::new(),
+            outcome: Outcome::default(),
+        }
+    }
+
+    /// Calls into a library. Without a result the run is over.
+    pub fn call_exported(&mut self, name: &str, arguments: Vec<Value>) -> Option<Value> {
+        self.fuel = FUEL_PER_EXPORTED_CALL;
+        self.log.clear();
+        self.call(name, arguments).ok().filter(|_| !self.followed_garbage)
+    }
+
+    fn is_library(&self) -> bool {
+        !self.program.contains_key("main")
+    }
+
     fn fault<T>(&mut self, code: Code) -> Result<T, Halt> {
         self.outcome.faults.push((code, Some(self.statement.clone())));
         Err(Halt)
@@ -279,7 +301,12 @@ impl<'a> Machine<'a> {
     fn probe(&mut self, expression: &Expr, value: Value) {
         let Expr::Variable { offset, .. } = *expression else { return };
         let Some(shape) = self.claims.shapes.get(&offset) else { return };
-        match shapes::refute(shape, value, &self.memory, self.frames.len() == 2) {
+        let refuted = if self.is_library() {
+            shapes::refute_in_library(shape, value, &self.memory)
+        } else {
+            shapes::refute(shape, value, &self.memory, self.frames.len() == 2)
+        };
+        match refuted {
             Some(claim @ shapes::SHARED_FROM_OUTSIDE) if !self.followed_garbage => {
                 self.shared_from_outside = Some(Refutation { claim, offset, why: format!("{shape:?}") });
             }
@@ -288,7 +315,7 @@ impl<'a> Machine<'a> {
         }
     }
 
-    fn variable(&self, name: &str) -> Address {
+    pub fn variable(&self, name: &str) -> Address {
         let mut visible = self.frames[self.frames.len() - 1].iter().chain(&self.frames[0]);
         visible.find(|(other, _)| *other == name).unwrap().1
     }
@@ -299,10 +326,13 @@ impl<'a> Machine<'a> {
             Expr::Variable { name, .. } => Ok(self.variable(name)),
             Expr::Slot(pointer, slot) => match self.value(pointer)? {
                 NULL => self.fault(Code::NullDeref),
-                Value::Pointer(base) => match &self.memory.blocks[base.block] {
-                    block if block.live => Ok(Address { slot: base.slot + slot, ..base }),
-                    _ => self.fault(Code::UseAfterFree),
-                },
+                Value::Pointer(base) => {
+                    if !self.memory.blocks[base.block].live {
+                        return self.fault(Code::UseAfterFree);
+                    }
+                    self.probe(pointer, Value::Pointer(base));
+                    Ok(Address { slot: base.slot + slot, ..base })
+                }
                 _ => self.fault(Code::InvalidDeref),
             },
             Expr::Element(array, index) => {
@@ -348,6 +378,7 @@ impl<'a> Machine<'a> {
     fn value(&mut self, expression: &'a Expr) -> Result<Value, Halt> {
         match expression {
             Expr::Number(number) => Ok(Value::Number(*number)),
+            Expr::SizeOf(_) => Ok(Value::Number(ALL_SLOTS.len() as i64)),
             Expr::Address(place) => self.address(place),
             Expr::Binary(operator, left, right) => self.binary(operator, left, right).map(Value::Number),
             Expr::Call(name, arguments) => {
@@ -357,8 +388,8 @@ impl<'a> Machine<'a> {
                 match *name {
                     "abort" => Err(Halt),
                     "rand" => self.input(),
-                    "malloc" => Ok(self.allocate(Value::Uninitialised)),
-                    "calloc" => Ok(self.allocate(NULL)),
+                    "malloc" => Ok(self.allocate(arguments, Value::Uninitialised)),
+                    "calloc" => Ok(self.allocate(arguments, NULL)),
                     "free" => self.free(values[0]).map(|()| Value::Uninitialised),
                     _ => self.call(name, values),
                 }
@@ -406,17 +437,18 @@ impl<'a> Machine<'a> {
         Ok(Value::Number(input))
     }
 
-    fn allocate(&mut self, contents: Value) -> Value {
+    fn allocate(&mut self, arguments: &[Expr], contents: Value) -> Value {
+        let Some(&Expr::SizeOf(record)) = arguments.last() else {
+            unreachable!("only records are allocated")
+        };
+        // A library's run goes on after a failure, so it can afford more of them.
+        let odds = if self.is_library() { 12 } else { 60 };
         let fails = match &mut self.choices {
-            Choices::Random(random) => self.allocation_is_tested && random.u32(..60) == 0,
+            Choices::Random(random) => self.allocation_is_tested && random.u32(..odds) == 0,
             Choices::Replay { failed_allocations, .. } => failed_allocations.contains(&self.allocations),
         };
         self.allocations += 1;
-        if fails {
-            NULL
-        } else {
-            Value::Pointer(self.memory.allocate(Storage::Heap, vec![contents; NODE_SLOTS]))
-        }
+        if fails { NULL } else { Value::Pointer(self.memory.allocate_record(record, contents)) }
     }
 
     fn free(&mut self, pointer: Value) -> Result<(), Halt> {

@@ -22,7 +22,17 @@ pub enum Storage {
     Static,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Record {
+    Node,
+    Header,
+    /// A payload.
+    Item,
+}
+
 pub struct Block {
+    /// Set on the heap.
+    pub record: Option<Record>,
     pub storage: Storage,
     pub live: bool,
     pub slots: Vec<Value>,
@@ -35,8 +45,14 @@ pub struct Memory {
 
 impl Memory {
     pub fn allocate(&mut self, storage: Storage, slots: Vec<Value>) -> Address {
-        self.blocks.push(Block { storage, live: true, slots });
+        self.blocks.push(Block { record: None, storage, live: true, slots });
         Address { block: self.blocks.len() - 1, slot: 0 }
+    }
+
+    pub fn allocate_record(&mut self, record: Record, contents: Value) -> Address {
+        let address = self.allocate(Storage::Heap, vec![contents; ALL_SLOTS.len()]);
+        self.blocks[address.block].record = Some(record);
+        address
     }
 
     pub fn live_target(&self, value: Value) -> Option<usize> {
@@ -81,4 +97,4 @@ impl Memory {
     }
 }
 
-pub const ALL_SLOTS: [usize; super::syntax::NODE_SLOTS] = [0, 1, 2, 3, 4];
+pub const ALL_SLOTS: [usize; super::syntax::NODE_SLOTS] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10];

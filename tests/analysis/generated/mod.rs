@@ -14,6 +14,7 @@ mod check;
 mod conflicts;
 mod generate;
 mod interpret;
+mod libraries;
 mod memory;
 mod oracle_tests;
 mod shapes;
@@ -84,8 +85,12 @@ fn show(seed: u64, kind: &str) {
     let failure =
         |source: &source::Source| check(source).failures.into_iter().find(|failure| failure.kind == kind);
     let smallest = shrink::shrink(generate::program(seed), |source| failure(source).is_some());
-    let detail = failure(&smallest).map_or("it passed on a second try".to_owned(), |failure| failure.detail);
-    let listing = format!("{}\n// seed {seed}: {kind}\n// {}\n", smallest.print(), detail.replace('\n', " "));
+    print_failure(seed, kind, &smallest.print(), failure(&smallest));
+}
+
+fn print_failure(seed: u64, kind: &str, text: &str, failure: Option<check::Failure>) {
+    let detail = failure.map_or("it passed on a second try".to_owned(), |failure| failure.detail);
+    let listing = format!("{text}\n// seed {seed}: {kind}\n// {}\n", detail.replace('\n', " "));
     println!("{listing}");
     if let Some(folder) = std::env::var_os("HEAPSHAPE_FAILURES") {
         std::fs::create_dir_all(&folder).unwrap();

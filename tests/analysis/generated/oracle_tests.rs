@@ -1,7 +1,7 @@
 //! The interpreter must see faults and false claims, or the soundness test would pass whatever happens.
 
 use fastrand::Rng;
-use heapshape_analysis::{Answer, Code, Shape, ShapeKind};
+use heapshape_analysis::{Answer, Certainty, Code, Shape, ShapeKind};
 
 use super::check::random_runs;
 use super::generate::{self, LIBRARY};
@@ -75,6 +75,9 @@ fn false_shapes_are_refuted() {
             backbone: backbone.iter().map(|field| (*field).to_owned()).collect(),
             back_links: Vec::new(),
             owns: Vec::new(),
+            borrows: Vec::new(),
+            shortcuts: Vec::new(),
+            certainty: Certainty::Proved,
             assumed: false,
             predicate: String::new(),
             definitions: Vec::new(),

@@ -2,10 +2,22 @@
 
 use heapshape_analysis::{Answer, Shape, ShapeKind};
 
-use super::memory::{ALL_SLOTS, Memory, NULL, Value};
+use super::memory::{ALL_SLOTS, Memory, NULL, Record, Value};
 use super::syntax::slot_of;
 
 pub const SHARED_FROM_OUTSIDE: &str = "shared, from outside";
+
+/// In a library, a pointer that is not to a live node says nothing about nodes.
+pub fn refute_in_library(shape: &Shape, value: Value, memory: &Memory) -> Option<&'static str> {
+    let mut shape = shape.clone();
+    if memory.live_target(value).is_none_or(|block| memory.blocks[block].record != Some(Record::Node)) {
+        (shape.kind, shape.acyclic, shape.shared) = (ShapeKind::Unknown, Answer::Maybe, Answer::Maybe);
+    }
+    // None of these makes a cell more than a cell.
+    let payloads = ["data", "label"].map(String::from);
+    shape.owns.extend([&shape.borrows[..], &shape.shortcuts, &payloads].concat());
+    refute(&shape, value, memory, false)
+}
 
 /// The claim that fails, if any. Only in `main` does the analysis see links from outside the structure.
 pub fn refute(shape: &Shape, value: Value, memory: &Memory, in_main: bool) -> Option<&'static str> {

@@ -2,26 +2,42 @@
 
 use super::source::{Routine, Source};
 
-pub fn shrink(mut source: Source, still_fails: impl Fn(&Source) -> bool) -> Source {
+pub trait Shrinkable {
+    fn routines(&self) -> &[Routine];
+    /// Without those that are no longer used.
+    fn of_routines(routines: Vec<Routine>) -> Self;
+}
+
+impl Shrinkable for Source {
+    fn routines(&self) -> &[Routine] {
+        &self.0
+    }
+
+    fn of_routines(routines: Vec<Routine>) -> Self {
+        Self(routines).without_unused()
+    }
+}
+
+pub fn shrink<S: Shrinkable>(mut source: S, still_fails: impl Fn(&S) -> bool) -> S {
     loop {
-        let before = source.print();
+        let before = source.routines().to_vec();
         let (mut index, mut line) = (0, 0);
-        while let Some(routine) = source.0.get(index) {
+        while let Some(routine) = source.routines().get(index) {
             if line >= routine.editable() {
                 (index, line) = (index + 1, 0);
                 continue;
             }
             let mut candidates = simpler(routine, line).into_iter().map(|routine| {
-                let mut candidate = source.clone();
-                candidate.0[index] = routine;
-                candidate.without_unused()
+                let mut candidate = source.routines().to_vec();
+                candidate[index] = routine;
+                S::of_routines(candidate)
             });
             match candidates.find(&still_fails) {
                 Some(smaller) => source = smaller,
                 None => line += 1,
             }
         }
-        if source.print() == before {
+        if source.routines() == before {
             return source;
         }
     }

@@ -7,23 +7,26 @@ use std::ops::Range;
 pub const POINTERS: [&str; 8] = ["x", "y", "p", "q", "r", "u", "w", "g"];
 pub const INTEGERS: [&str; 4] = ["i", "n", "f", "total"];
 pub const LINKS: [&str; 3] = ["next", "side", "back"];
+pub const LIBRARY_FIELDS: [&str; 6] = ["left", "right", "data", "label", "head", "tail"];
 pub const NUMBERS: [&str; 2] = ["key", "sum"];
 pub const GLOBALS: [&str; 2] = ["g", "total"];
 pub const ARRAY_LENGTH: usize = 3;
 
-const PRELUDE: &str = "\
+pub const PROTOTYPES: &str = "\
 void *malloc(__SIZE_TYPE__);
 void *calloc(__SIZE_TYPE__, __SIZE_TYPE__);
 void free(void *);
 int rand(void);
 _Noreturn void abort(void);
+";
+const DECLARATIONS: &str = "\
 struct node { int key, sum; struct node *next, *side, *back; };
 static struct node *g;
 static int total;
 ";
 
 /// Each line is one simple statement, or opens or closes a block.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Routine {
     pub signature: String,
     pub lines: Vec<String>,
@@ -61,7 +64,7 @@ impl Routine {
 
     /// The lines that may change: a function with a result must keep its last `return`.
     pub fn editable(&self) -> usize {
-        self.lines.len() - usize::from(!self.signature.starts_with("void"))
+        self.lines.len() - usize::from(!self.signature.trim_start_matches("static ").starts_with("void"))
     }
 
     /// The lines of the statement that starts at `start`, if one does.
@@ -82,9 +85,16 @@ impl Routine {
             ("h", "struct node h = {0};".to_owned()),
             ("v", format!("struct node *v[{ARRAY_LENGTH}] = {{0}};")),
         ];
+        self.print_with(
+            pointers.into_iter().chain(integers).chain(others).filter(|(name, _)| !GLOBALS.contains(name)),
+        )
+    }
+
+    /// Declares those of the locals that it uses.
+    pub fn print_with(&self, locals: impl Iterator<Item = (&'static str, String)>) -> String {
         let mut text = format!("\n{}\n{{\n", self.signature);
-        for (name, declaration) in pointers.iter().chain(&integers).chain(&others) {
-            if self.mentions(name) && !self.has_parameter(name) && !GLOBALS.contains(name) {
+        for (name, declaration) in locals {
+            if self.mentions(name) && !self.has_parameter(name) {
                 text += &format!("    {declaration}\n");
             }
         }
@@ -98,20 +108,23 @@ impl Routine {
     }
 }
 
+pub fn with_callees(mut routines: Vec<Routine>, library: &[Routine]) -> Vec<Routine> {
+    let mut done = 0;
+    while let Some(caller) = routines.get(done).cloned() {
+        for callee in library.iter().filter(|callee| caller.mentions(callee.name())) {
+            if routines.iter().all(|routine| routine.name() != callee.name()) {
+                routines.push(callee.clone());
+            }
+        }
+        done += 1;
+    }
+    routines
+}
+
 impl Source {
     /// `main`, and the routines of `library` that it needs.
     pub fn link(main: Routine, library: &[Routine]) -> Self {
-        let mut routines = vec![main];
-        let mut done = 0;
-        while let Some(caller) = routines.get(done).cloned() {
-            for callee in library.iter().filter(|callee| caller.mentions(callee.name())) {
-                if routines.iter().all(|routine| routine.name() != callee.name()) {
-                    routines.push(callee.clone());
-                }
-            }
-            done += 1;
-        }
-        Self(routines)
+        Self(with_callees(vec![main], library))
     }
 
     pub fn without_unused(&self) -> Self {
@@ -121,6 +134,11 @@ impl Source {
     pub fn print(&self) -> String {
         let prototypes = self.0[1..].iter().map(|routine| format!("static {};\n", routine.signature));
         let definitions = self.0.iter().rev().map(Routine::print);
-        std::iter::once(PRELUDE.to_owned()).chain(prototypes).chain(definitions).collect()
+        [PROTOTYPES, DECLARATIONS]
+            .map(String::from)
+            .into_iter()
+            .chain(prototypes)
+            .chain(definitions)
+            .collect()
     }
 }

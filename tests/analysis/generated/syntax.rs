@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::source::{ARRAY_LENGTH, LINKS, NUMBERS};
+use super::memory::Record;
+use super::source::{ARRAY_LENGTH, LIBRARY_FIELDS, LINKS, NUMBERS};
 
-pub const NODE_SLOTS: usize = NUMBERS.len() + LINKS.len();
+/// No two records have a field of the same name, so one layout serves them all.
+pub const NODE_SLOTS: usize = NUMBERS.len() + LINKS.len() + LIBRARY_FIELDS.len();
 
 pub type Program<'a> = HashMap<&'a str, Function<'a>>;
 
@@ -41,6 +43,7 @@ pub struct Loop<'a> {
 pub enum Expr<'a> {
     /// 0 is also the null pointer.
     Number(i64),
+    SizeOf(Record),
     Variable {
         name: &'a str,
         offset: u32,
@@ -60,7 +63,7 @@ impl<'a> Expr<'a> {
 
     pub fn mentions(&self, variable: &str) -> bool {
         match self {
-            Self::Number(_) => false,
+            Self::Number(_) | Self::SizeOf(_) => false,
             Self::Variable { name, .. } => *name == variable,
             Self::Slot(inner, _) | Self::Element(_, inner) | Self::Address(inner) => inner.mentions(variable),
             Self::Binary(_, left, right) => left.mentions(variable) || right.mentions(variable),
@@ -70,10 +73,10 @@ impl<'a> Expr<'a> {
 }
 
 pub fn slot_of(field: &str) -> Option<usize> {
-    NUMBERS.iter().chain(&LINKS).position(|name| *name == field)
+    NUMBERS.iter().chain(&LINKS).chain(&LIBRARY_FIELDS).position(|name| *name == field)
 }
 
-/// Reads only what `Source::print` writes.
+/// Reads only what `Source::print` and `Library::print` write.
 pub fn parse(text: &str) -> Program<'_> {
     static TOKEN: std::sync::LazyLock<regex_lite::Regex> =
         std::sync::LazyLock::new(|| regex_lite::Regex::new(r"\w+|->|\+\+|&&|\|\||[=!<>+]=|\S").unwrap());
@@ -181,7 +184,7 @@ impl<'a> Parser<'a> {
         } else if self.eat("continue") {
             return Action::Continue;
         } else if self.eat("return") {
-            return Action::Return(self.expression(0));
+            return Action::Return(if self.peek() == ";" { Expr::Number(0) } else { self.expression(0) });
         }
         let first = self.expression(0);
         let add =
@@ -213,7 +216,11 @@ impl<'a> Parser<'a> {
             "*" => Expr::Slot(self.operand().into(), 0),
             "&" => Expr::Address(self.operand().into()),
             "(" => (self.expression(0), self.expect(")")).0,
-            "sizeof" => (self.through(")"), Expr::Number(NODE_SLOTS as i64)).1,
+            "sizeof" => Expr::SizeOf(match self.through(")")[..] {
+                [.., "list"] => Record::Header,
+                [.., "item"] => Record::Item,
+                _ => Record::Node,
+            }),
             name if self.eat("(") => Expr::Call(name, self.arguments()),
             name if self.eat("[") => (Expr::Element(name, self.expression(0).into()), self.expect("]")).0,
             name => name.parse().map_or(Expr::Variable { name, offset }, Expr::Number),
