@@ -20,7 +20,7 @@ use crate::project::on_all_cores;
 use check::{Trust, check};
 use library::Library;
 
-const QUICK_LIBRARIES: u64 = 100;
+const QUICK_LIBRARIES: u64 = 600;
 const MAIN_KINDS: [&str; 7] =
     ["owning link", "owning root", "owned payload", "borrowed payload", "back link", "last node", "shape"];
 
