@@ -38,6 +38,7 @@ fn exact(heap: &Concrete) -> State {
         offset: 8 * at,
         scalar: Scalar::Pointer { bytes: 8 },
         pointee: Some(name),
+        is_untyped: false,
         repeat: None,
         part: None,
     };

@@ -27,6 +27,8 @@ pub(super) struct Outline {
     pub acyclic: Answer,
     pub shared: Answer,
     pub backbone: Vec<String>,
+    /// Each node of a chain points back at the one before it.
+    pub is_doubly_linked: bool,
     /// The backbone's nodes count their holders.
     pub is_counted: bool,
     pub parts: Vec<Part>,
@@ -45,6 +47,7 @@ impl Outline {
             acyclic: Answer::Yes,
             shared: Answer::No,
             backbone: Vec::new(),
+            is_doubly_linked: false,
             is_counted: false,
             parts: Vec::new(),
             containers: Vec::new(),
@@ -111,6 +114,8 @@ impl<'db> Atlas<'db> {
     pub fn sketch(self, record: RecordId, view: &View) -> Outline {
         let mut outline = Outline::bare(self.title(record), self.kind(view));
         view.backbone.iter().for_each(|step| add_new(&mut outline.backbone, step.name.clone()));
+        outline.is_doubly_linked =
+            view.backbone.iter().any(|step| self.schema.is_doubly_linked(self.flows, step.cell));
         outline.is_counted = view.backbone.iter().any(|step| step.role == Role::Counted);
         outline.parts = self.parts(&view.fields);
         outline.end = view.structure.map_or(End::Null, |at| self.schema.structures[at].end);

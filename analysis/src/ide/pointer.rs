@@ -88,6 +88,7 @@ fn of_runs(shape: Shape, sketch: Option<Outline>, probe: &Probe) -> Told {
         }
     }
     outline.parts.extend(lent.cloned());
+    outline.is_doubly_linked = !outline.names(&[Role::BackLink]).is_empty();
     (outline.backbone, outline.acyclic, outline.shared) =
         (shape.backbone.clone(), shape.acyclic, shape.shared);
     Told { outline, null: shape.null, exact: Some(shape), remarks: Vec::new(), holder: None }
@@ -156,7 +157,7 @@ impl Told {
         let word = match self.outline.kind {
             ShapeKind::Unknown | ShapeKind::Null => return None,
             ShapeKind::Dangling => "freed",
-            kind => sentence::label(kind, !self.outline.names(&[Role::BackLink]).is_empty()),
+            kind => sentence::label(kind, self.outline.is_doubly_linked),
         };
         Some(format!("{word}{optional}"))
     }

@@ -33,15 +33,15 @@ pub(super) fn sentence(outline: &Outline) -> String {
         ShapeKind::Cell => (format!("one cell{}", of(" of ")), "it"),
         ShapeKind::Array => (format!("array{}", of(" of ")), "each element"),
         kind => {
-            let is_chain = matches!(kind, ShapeKind::List | ShapeKind::Ring);
-            let acyclic = if kind == ShapeKind::List && back.is_empty() && outline.acyclic == Answer::Yes {
-                "acyclic "
-            } else {
-                ""
-            };
+            let acyclic =
+                if kind == ShapeKind::List && !outline.is_doubly_linked && outline.acyclic == Answer::Yes {
+                    "acyclic "
+                } else {
+                    ""
+                };
             let mut opening = format!(
                 "{acyclic}{} along {}",
-                noun(kind, is_chain && !back.is_empty()),
+                noun(kind, outline.is_doubly_linked),
                 some_of(&outline.backbone)
             );
             opening.extend((!back.is_empty()).then(|| format!(", back by {}", listed(&back))));
@@ -129,7 +129,7 @@ pub(super) fn label(kind: ShapeKind, has_back_link: bool) -> &'static str {
 
 /// The predicate instance and its definition.
 pub(super) fn predicate(outline: &Outline, expression: &str, null: Answer) -> (String, Vec<String>) {
-    let label = label(outline.kind, !outline.names(&[Role::BackLink]).is_empty());
+    let label = label(outline.kind, outline.is_doubly_linked);
     let onward = match (outline.kind, outline.end) {
         (ShapeKind::Dag | ShapeKind::Graph, _) => format!("some({label}) | NULL"),
         (_, End::Null) => format!("{label} | NULL"),

@@ -15,7 +15,9 @@ const MOST_LINKS: usize = 10;
 
 pub(super) fn types(db: &dyn Db) -> Vec<TypeReport> {
     let atlas = Atlas::new(db);
-    let records = ir::defined_records(db).into_iter().filter(|(layout, _)| layout.has_pointers());
+    let records = ir::defined_records(db)
+        .into_iter()
+        .filter(|(layout, _)| layout.has_pointers() || atlas.has_variants(*layout));
     let mut reports: Vec<TypeReport> = Vec::new();
     for (layout, span) in records {
         reports.push(match atlas.flows.cells.record_id(layout) {
@@ -125,6 +127,13 @@ pub(super) fn add_certainty(atlas: Atlas, outline: &Outline, hover: &mut Hover) 
 }
 
 impl Atlas<'_> {
+    fn has_variants(self, layout: ir::Layout) -> bool {
+        self.flows
+            .cells
+            .record_id(layout)
+            .is_some_and(|record| !self.schema.record(record).variants.is_empty())
+    }
+
     fn main_view(self, record: RecordId) -> View {
         schema::view(self.flows, self.schema, record, &Context::default())
     }
@@ -281,18 +290,20 @@ impl Atlas<'_> {
             ),
             Role::Shortcut => format!("points into what {} owns", listed(&field.of)),
             Role::Counted => format!("holds a counted reference to {}", targets("a ", "a block")),
+            Role::Borrowed if self.flows.holds_only_constants(step.cell) => {
+                "points at static data".to_owned()
+            }
             Role::Borrowed => format!("borrows {}, which may be shared", targets("a ", "a block")),
             Role::Unknown => return format!("is unknown: {NEVER_SET}"),
         };
         summary.extend(field.length.iter().map(|length| format!(", with `{length}` elements")));
         summary.extend(field.capacity.iter().map(|capacity| format!(", with room for `{capacity}`")));
-        summary.extend(field.selected_by.iter().map(|tag| {
-            format!(
-                ", when `{}` is {}",
-                tag.field,
-                tag.values.iter().map(i64::to_string).collect::<Vec<_>>().join(" or ")
-            )
-        }));
+        summary.extend(
+            field
+                .selected_by
+                .iter()
+                .map(|tag| format!(", when `{}` is {}", tag.field, alternatives(&tag.values))),
+        );
         summary
     }
 
@@ -321,5 +332,12 @@ impl Atlas<'_> {
         let span = place_of(self.db, spot)?.span;
         let code = quote(self.db, &span).map(|code| format!(": `{code}`")).unwrap_or_default();
         Some(Note { message: format!("`{}` {what}{code}", spot.function.name), span })
+    }
+}
+
+fn alternatives(values: &[i64]) -> String {
+    match values {
+        [_, _, _, _, _, ..] => format!("one of {} values", values.len()),
+        _ => values.iter().map(i64::to_string).collect::<Vec<_>>().join(" or "),
     }
 }

@@ -65,6 +65,8 @@ pub(crate) struct Field {
     pub scalar: Scalar,
     /// The layout name of the record that a pointer field is declared to point at.
     pub pointee: Option<Name>,
+    /// A `void *`.
+    pub is_untyped: bool,
     /// Set inside an array; describes the outermost one.
     pub repeat: Option<Repeat>,
     /// The outermost embedded record with members of its own that it lies in, and its index there.

@@ -81,6 +81,8 @@ pub(crate) struct Slot {
     pub rivals: Vec<CellId>,
     /// Some place where what it points at is released.
     pub release: Option<Clue>,
+    /// If it is released only as a part of these embedded records, it borrows in all others.
+    pub released_in: Vec<CellId>,
     /// At most one for each reason.
     pub clues: Vec<Clue>,
 }

@@ -1,6 +1,6 @@
 //! What the schema says of a pointer to one record: its structure, and the roles of its fields.
 
-use super::flows::{Cell, CellId, Flows, RecordId};
+use super::flows::{Cell, CellId, Flows, Origin, RecordId};
 use super::model::{Embedding, Role, Schema, Tag};
 use crate::sets::add_new;
 
@@ -54,15 +54,33 @@ fn steps_where(
             [] => continue,
         };
         let tag = path.iter().find_map(|&member| schema.slot(member).tag.as_ref());
-        found.into_iter().for_each(|step| add_new(&mut steps, Step { tag: tag.cloned(), ..step }));
+        for mut step in found {
+            let places = &schema.slot(step.cell).released_in;
+            let is_lent = step.holds
+                && schema.slot(step.cell).structure.is_none()
+                && matches!(path[..], [.., outer, _] if !places.is_empty() && !places.contains(&outer) && is_shared_out(flows, schema, step.cell));
+            if is_lent {
+                (step.role, step.holds) = (Role::Borrowed, false);
+            }
+            add_new(&mut steps, Step { tag: tag.cloned(), ..step });
+        }
     }
     steps
 }
 
+/// Whether the instances of a slot get copies of each other.
+fn is_shared_out(flows: &Flows, schema: &Schema, cell: CellId) -> bool {
+    schema.slot(cell).role == Role::Owns && flows.contents(cell).contains(&Origin::Loaded(cell))
+}
+
 /// A cell, and the elements of the arrays below it.
 pub(crate) fn steps_from(flows: &Flows, schema: &Schema, name: String, cell: CellId) -> Vec<Step> {
-    let elements =
-        |&array: &CellId| flows.cells.find(Cell::Elements(array)).filter(|_| schema.slot(array).is_array);
+    let elements = |&array: &CellId| {
+        flows
+            .cells
+            .find(Cell::Elements(array))
+            .filter(|&elements| schema.slot(array).is_array && schema.slot(elements).role != Role::Unknown)
+    };
     let cells = std::iter::successors(Some(cell), elements);
     cells.enumerate().map(|(depth, cell)| step(schema, name.clone(), cell, depth)).collect()
 }
@@ -159,7 +177,7 @@ pub(crate) fn view(flows: &Flows, schema: &Schema, record: RecordId, context: &C
         )
     };
     let mut view = match views.into_iter().enumerate().max_by_key(rank) {
-        Some(best) if rank(&best).0 || followed(&shared) <= followed(&best.1.1.backbone) => best.1.1,
+        Some(best) if rank(&best).0 || followed(&shared) <= followed(&best.1.1.backbone).min(1) => best.1.1,
         Some((_, (_, own))) => {
             View { is_part_of_graph: true, backbone: [shared, own.backbone].concat(), ..View::default() }
         }

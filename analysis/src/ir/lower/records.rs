@@ -175,6 +175,7 @@ impl Lowerer<'_> {
                     offset,
                     scalar,
                     pointee,
+                    is_untyped: ty.pointee().is_some_and(Type::is_void),
                     repeat: None,
                     part: None,
                 }));
@@ -244,6 +245,7 @@ impl Lowerer<'_> {
                         offset: *offset,
                         scalar: Scalar::Int(bits.unit),
                         pointee: None,
+                        is_untyped: false,
                         repeat: None,
                         part: None,
                     });

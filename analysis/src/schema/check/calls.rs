@@ -58,7 +58,7 @@ impl<'db> Run<'_, 'db> {
     fn frees_a_node(&self) -> Option<Class> {
         let (frame, group) = (self.frame(), self.rules.group);
         let is_freed = |class: &Class| matches!(*class, Class::Record(record) if self.checker.schema.record(record).frees.contains(&(frame.code.id, frame.code.calls[&frame.point])));
-        group.links().map(|link| link.target).find(is_freed).filter(|_| group.claim == Claim::Whole)
+        group.links().map(|link| link.target).find(is_freed).filter(|_| group.minds_frees())
     }
 
     /// Past this call the node is only a `void *`.
@@ -175,7 +175,7 @@ impl<'db> Run<'_, 'db> {
         for node in
             (0..state.nodes.len()).filter(|&node| state.nodes[node].id.var == old.var).collect::<Vec<_>>()
         {
-            if self.rules.group.claim == Claim::Whole || self.rules.group.is_ring {
+            if self.rules.group.minds_frees() {
                 return Err(self.give_up(DANGLES));
             }
             state
@@ -236,7 +236,7 @@ impl<'db> Run<'_, 'db> {
             Needs::Caller(_) if can_inline => self.inline(code, state, base, is_wanted),
             Needs::Caller(unchecked) => Err(unchecked),
             Needs::Trees(unchecked) => self.consume(state, base, &code, contract).map_err(|_| unchecked),
-            Needs::Nothing if !contract.is_local && can_inline && self.rules.check(&state).is_err() => {
+            Needs::Nothing if !contract.is_local && can_inline && self.verdict(&state).is_err() => {
                 self.inline(code, state, base, is_wanted)
             }
             Needs::Nothing => self.step_over(state, base, id, contract),
@@ -263,14 +263,15 @@ impl<'db> Run<'_, 'db> {
             self.may_leave(&state)?;
         }
         if !contract.is_local {
+            self.publish(&mut state, &args);
             self.checkpoint(&state)?;
             self.trace.is_local = false;
             self.havoc(&mut state, &args);
         } else if self.checker.writers.readers.contains(id.index()) {
-            self.trace.exposed.extend(
-                (!self.trace.exposed.contains(&id) && self.rules.check(&state).is_err()).then_some(id),
-            );
             self.publish(&mut state, &args);
+            if self.verdict(&state).is_err() {
+                crate::sets::add_new(&mut self.trace.exposed, id);
+            }
         } else {
             for (param, arg) in args
                 .iter()

@@ -416,6 +416,7 @@ impl<'db> Checker<'db> {
             checker: self,
             rules: self.rules,
             start,
+            params: code.function.params as usize,
             frames: Vec::new(),
             trace: Trace { is_local: true, ..trace },
             steps: 0,
@@ -448,9 +449,10 @@ impl<'db> Run<'_, 'db> {
         let (params, mut contract) = (code.function.params as usize, Contract::BEST);
         for mut state in self.starts(code) {
             state.registers.extend_from_within(..params);
-            for exit in self.enter(Rc::clone(code), state, params, true)? {
+            for mut exit in self.enter(Rc::clone(code), state, params, true)? {
+                contract = contract.or(self.returned(exit.clone(), code));
+                exit.escape(exit.get(params).at);
                 self.checkpoint(&exit)?;
-                contract = contract.or(self.returned(exit, code));
             }
         }
         Ok(Contract { is_local: self.trace.is_local, ..contract })

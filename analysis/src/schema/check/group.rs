@@ -245,6 +245,11 @@ impl Group {
         self.owners.iter().any(|owner| owner.target == class)
     }
 
+    /// Elsewhere a link to a freed node is as good as none.
+    pub fn minds_frees(&self) -> bool {
+        self.claim == Claim::Whole || self.is_ring
+    }
+
     pub fn is_payload(&self) -> bool {
         self.links().next().is_none()
     }

@@ -9,7 +9,7 @@ pub(super) type Verdict = Result<(), &'static str>;
 pub(super) const SHARES: &str = "may give a block a second owner";
 pub(super) const DANGLES: &str = "may leave a link to a freed node";
 const CYCLES: &str = "may close a cycle";
-const BREAKS_RING: &str = "may leave a ring open";
+pub(super) const BREAKS_RING: &str = "may leave a ring open";
 pub(super) const BREAKS_BACK: &str = "may leave a back link wrong";
 pub(super) const BREAKS_LAST: &str = "may leave the pointer to the last node wrong";
 
@@ -89,7 +89,7 @@ impl Rules<'_> {
                 Content::Stale => {
                     return Err(if self.group.owns(entry.spot.cell) { SHARES } else { BREAKS_BACK });
                 }
-                Content::Dangling if self.group.claim == Claim::Whole => return Err(DANGLES),
+                Content::Dangling if self.group.minds_frees() => return Err(DANGLES),
                 _ => {}
             }
         }
@@ -116,6 +116,10 @@ impl Rules<'_> {
         !self.group.is_ring
             || goes_on
                 == (state.nodes[node].place != Place::None || self.holding(state, node).next().is_some())
+    }
+
+    pub fn is_off_ring(&self, state: &State, node: usize) -> bool {
+        self.group.is_ring && !self.has_unopened(state, node) && self.children(state, node).next().is_none()
     }
 
     /// A cycle through unopened cells would have been one before, unless a node that may be held

@@ -222,8 +222,8 @@ impl Run<'_, '_> {
     }
 
     /// The parameter of the function under check that points into the same block.
-    fn param_of(&self, state: &State, sum: Sum) -> Option<usize> {
-        (0..self.frames[0].base).find(|&param| sum.var != 0 && state.get(param).at.var == sum.var)
+    pub fn param_of(&self, state: &State, sum: Sum) -> Option<usize> {
+        (0..self.params).find(|&param| sum.var != 0 && state.get(param).at.var == sum.var)
     }
 
     /// A node that a function looks for is in the structure, and was not handed to it.
@@ -408,7 +408,7 @@ impl Run<'_, '_> {
             _ if from.is_none() && is_untouched => return Ok(vec![state]),
             Some(record) => record,
             None if !may_cover || layout.is_some_and(|layout| layout.is_record()) => return Ok(vec![state]),
-            None if from.is_none() && group.claim < Claim::Whole && !group.is_ring => {
+            None if from.is_none() && !group.minds_frees() => {
                 self.checkpoint(&state)?;
                 self.trace.is_local = false;
                 self.havoc(&mut state, &[to]);
@@ -476,11 +476,12 @@ impl Run<'_, '_> {
         let dying: Vec<usize> = (0..state.nodes.len())
             .filter(|&node| block.var != 0 && state.nodes[node].id.var == block.var)
             .collect();
-        for &node in dying.iter().filter(|_| group.claim == Claim::Whole) {
+        for &node in dying.iter().filter(|_| group.minds_frees()) {
             let is_adrift = !group.lasts.is_empty() && self.rules.is_adrift(&state, node);
             self.trace.is_local &= state.nodes[node].is_apart;
             let mut mirrored = group.owners.iter().filter(|owner| {
-                owner.holder == state.nodes[node].class && group.back_for(owner.cell).is_some()
+                owner.holder == state.nodes[node].class
+                    && (group.is_ring || group.back_for(owner.cell).is_some())
             });
             match mirrored.find(|owner| self.rules.has_unopened_in(&state, node, owner.cell)) {
                 _ if state.nodes[node].place != Place::None || is_adrift => return Err(self.give_up(DANGLES)),

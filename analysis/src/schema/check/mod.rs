@@ -62,14 +62,14 @@ fn report<'db>(db: &'db dyn Db, group: &Group) -> &'db Report {
 fn strongest(db: &dyn Db, structure: usize, is_enough: impl Fn(&Group) -> bool) -> Result<Group, Unchecked> {
     let mut groups = Group::of_structure(flows(db), schema(db), structure);
     groups.retain(is_enough);
-    let mut first = None;
+    let mut last = None;
     for group in groups {
         match report(db, &group).unchecked {
             None => return Ok(group),
-            doubt => first = first.or(doubt),
+            doubt => last = doubt,
         }
     }
-    Err(first.unwrap_or_else(|| {
+    Err(last.unwrap_or_else(|| {
         beyond_the_check(
             db,
             schema(db).structures[structure].links[0],

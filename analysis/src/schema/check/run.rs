@@ -8,10 +8,11 @@ use rustc_hash::FxHashSet;
 use super::Unchecked;
 use super::contracts::{Checker, Start, Trace};
 use super::group::Class;
-use super::invariant::Rules;
+use super::invariant::{BREAKS_RING, Rules, Verdict};
 use super::relevance::Code;
 use super::state::{MOST_NODES, Memo, State, Sum, Value, Var, evaluate};
 use super::tidy::Occasion;
+use super::writers::ring_nodes_in;
 use crate::ir::{
     BinaryOp, BlockId, Comparison, Home, Instr, Layout, LocalId, Operand, Point, Rvalue, Scalar, Terminator,
 };
@@ -39,6 +40,7 @@ pub(super) struct Run<'a, 'db> {
     pub checker: &'a Checker<'db>,
     pub rules: Rules<'db>,
     pub start: Start,
+    pub params: usize,
     pub frames: Vec<Frame<'db>>,
     pub trace: Trace,
     pub steps: u32,
@@ -61,7 +63,18 @@ impl<'db> Run<'_, 'db> {
     }
 
     pub fn checkpoint(&self, state: &State) -> Result<(), Unchecked> {
-        self.rules.check(state).map_err(|why| self.fail(state, why))
+        self.verdict(state).map_err(|why| self.fail(state, why))
+    }
+
+    /// Only a node that nothing else knows of, or one just as it was handed over, may be off its ring.
+    pub fn verdict(&self, state: &State) -> Verdict {
+        let is_astray = |node: usize| {
+            let id = state.nodes[node].id;
+            let is_as_handed = self.start.hands(self.param_of(state, id))
+                && state.entries.iter().all(|entry| entry.spot.holder != node);
+            self.rules.is_off_ring(state, node) && !state.is_private(id) && !is_as_handed
+        };
+        if (0..state.nodes.len()).any(is_astray) { Err(BREAKS_RING) } else { self.rules.check(state) }
     }
 
     /// The arguments are the registers from `base` on. In each exit, the result has taken their place.
@@ -171,10 +184,15 @@ impl<'db> Run<'_, 'db> {
             let Some(value) = state.registers[base + local] else { continue };
             let is_block = matches!(state.var(value.at), Var::New { .. })
                 || value.at.var != 0 && state.has_nodes(value.at);
+            let is_callers = self.frames.len() > 1
+                && state.registers[..*base]
+                    .iter()
+                    .flatten()
+                    .any(|outer| outer.at.var == value.at.var && value.at.var != 0);
             let is_flag = value.at.var == 0 && !is_crowded && !code.stepped[local];
             if self.trace.is_watching(code.id, LocalId(local as u32)) && !code.stepped[local] {
                 continue;
-            } else if !flow.live[local] || !(relevant[local] || is_block || is_flag) {
+            } else if !flow.live[local] || !(relevant[local] || is_block || is_flag || is_callers) {
                 state.registers[base + local] = None;
                 if flow.live[local] {
                     state.escape(value.at)
@@ -235,8 +253,11 @@ impl<'db> Run<'_, 'db> {
                 self.assign(&mut state, to, None);
             }
             Instr::Assign { to, ref value } => {
-                let value = self.rvalue(&mut state, value);
-                self.assign(&mut state, to, value);
+                let known = self.rvalue(&mut state, value);
+                self.assign(&mut state, to, known);
+                if let (Rvalue::Retype { layout, .. }, Some(known)) = (value, known) {
+                    return Ok(self.name_ring_nodes(state, known.at, *layout));
+                }
             }
             Instr::Load { to, from, scalar: Scalar::Pointer { .. } } if self.needs(&state, to, from) => {
                 return self.load(state, to, from);
@@ -269,22 +290,38 @@ impl<'db> Run<'_, 'db> {
         Ok(vec![state])
     }
 
+    /// A new node must get onto a ring before anything else learns of it.
+    fn name_ring_nodes(&self, state: State, block: Sum, layout: Layout) -> Vec<State> {
+        let is_new = matches!(state.var(block), Var::New { is_blank: true, .. });
+        let places = ring_nodes_in(self.rules.flows, self.checker.schema, self.rules.group, layout)
+            .into_iter()
+            .filter(|_| is_new);
+        places.fold(vec![state], |states, (offset, class)| {
+            states
+                .into_iter()
+                .flat_map(|state| self.rules.resolve(state, block.plus(offset), class))
+                .map(|(state, _)| state)
+                .collect()
+        })
+    }
+
     fn is_relevant(&self, operand: Operand) -> bool {
         operand
             .local()
             .is_some_and(|local| self.frame().code.relevant(self.frame().is_result_wanted)[local.0 as usize])
     }
 
-    /// A load that nothing depends on is left out, unless it may bring out a block that is still private.
+    /// A load that nothing depends on is left out, unless its value may be known.
     fn needs(&self, state: &State, to: LocalId, from: crate::ir::Place) -> bool {
         let Frame { code, base, point, .. } = self.frame();
-        let is_private = from
+        let holder = from
             .base
             .local()
             .and_then(|local| state.registers[base + local.0 as usize])
-            .is_some_and(|base| state.is_private(base.at));
+            .map(|holder| holder.at);
+        let is_known = state.memos.iter().any(|(memo, _)| matches!(memo, Memo::Load(address) if Some(address.at.var) == holder.map(|holder| holder.var)));
         self.is_relevant(Operand::Local(to))
-            || is_private
+            || is_known
             || code.cells(*point).iter().any(|&cell| self.rules.group.has(cell))
     }
 

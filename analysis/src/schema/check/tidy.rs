@@ -143,7 +143,7 @@ impl Rules<'_> {
         for node in 0..state.nodes.len() {
             let is_bad = |entry: &Entry| {
                 entry.content == Content::Stale
-                    || entry.content == Content::Dangling && self.group.claim == Claim::Whole
+                    || entry.content == Content::Dangling && self.group.minds_frees()
             };
             let is_passed = |entry: &Entry| {
                 entry.spot.holder == node
@@ -167,7 +167,7 @@ impl Rules<'_> {
     fn is_sound(&self, state: &State, entry: &Entry) -> bool {
         match entry.content {
             Content::Empty | Content::Static => true,
-            Content::Dangling => self.group.claim < Claim::Whole && !self.group.is_ring,
+            Content::Dangling => !self.group.minds_frees(),
             Content::Node(child) => self.is_held_once(state, child) && self.is_mirrored(state, child),
             Content::Address(_) | Content::Stale => false,
         }
@@ -238,6 +238,7 @@ impl Rules<'_> {
         state.nodes[node].spent.is_none()
             && !(is_pointed_at || is_first)
             && self.is_whole_ring_node(state, node)
+            && !self.is_off_ring(state, node)
             && self.is_held_once(state, node)
             && self.is_mirrored(state, node)
             && self.group.lasts.iter().all(|last| self.is_last_right(state, node, last))

@@ -3,7 +3,7 @@
 use fixedbitset::FixedBitSet;
 
 use super::Unchecked;
-use super::group::{Claim, Class, Group};
+use super::group::{Class, Group};
 use crate::db::Db;
 use crate::ir::{self, Layout, Name, Symbol};
 use crate::schema::evidence::{Term, ValueId};
@@ -71,6 +71,30 @@ pub(super) fn may_cover(flows: &Flows, group: &Group, body: &Body, to: ValueId) 
     }
 }
 
+/// The offsets at which a record is, or has, a node of the group's ring.
+pub(super) fn ring_nodes_in(
+    flows: &Flows,
+    schema: &Schema,
+    group: &Group,
+    layout: Layout,
+) -> Vec<(i64, Class)> {
+    let (Some(Class::Record(node)), Some(record)) = (
+        group.links().next().filter(|_| group.is_ring).map(|link| link.target),
+        flows.cells.record_id(layout),
+    ) else {
+        return Vec::new();
+    };
+    let embeddings = schema.record(node).embeddings.iter().filter(|embedding| embedding.container == record);
+    let offsets = embeddings.filter_map(|embedding| {
+        if let Cell::Member(member) = flows.cells.get(embedding.member) {
+            Some(member.offset as i64)
+        } else {
+            None
+        }
+    });
+    offsets.chain((record == node).then_some(0)).map(|offset| (offset, Class::Record(node))).collect()
+}
+
 impl Writers {
     pub fn of(db: &dyn Db, flows: &Flows, schema: &Schema, group: &Group) -> Result<Self, Unchecked> {
         unreadable(db, flows, &group.cells()).map_or(Ok(()), Err)?;
@@ -112,7 +136,11 @@ impl Writers {
                     }
                 }
             }
-            direct.extend(writes.then_some(id));
+            let makes_node = |value: ValueId| {
+                let is_ring_node = matches!(*evidence.term(value), Term::Cast(_, layout) if !ring_nodes_in(flows, schema, group, layout).is_empty());
+                is_ring_node && body.local(value).contains(&Origin::Fresh)
+            };
+            direct.extend((writes || group.is_ring && evidence.ids().any(makes_node)).then_some(id));
             readers.extend(
                 evidence
                     .ids()
@@ -124,7 +152,7 @@ impl Writers {
         if !group.owners.iter().any(|owner| is_set(owner.cell)) {
             return Err(Unchecked { function: None, point: None, why: NEVER_SET });
         }
-        for owner in group.links().filter(|_| group.claim == Claim::Whole) {
+        for owner in group.links().filter(|_| group.minds_frees()) {
             if let Class::Record(record) = owner.target {
                 direct.extend(schema.record(record).frees.iter().map(|(code, _)| *code));
             }

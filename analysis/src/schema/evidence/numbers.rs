@@ -258,6 +258,9 @@ impl<'a> Gatherer<'a> {
         let (at, place) = self
             .read_from(point, left, DEPTH)
             .filter(|(_, place)| place.member.is_some() && test <= Comparison::Ne)?;
+        let is_masked =
+            matches!(self.source(point, left), Some((_, Instr::Assign { value: Rvalue::Binary { .. }, .. })));
+        (value != 0 || !is_masked).then_some(())?;
         let base = self.value(at, place.base);
         objects.binary_search(&self.evidence.object(base)).ok()?;
         Some((if test == Comparison::Eq { then } else { otherwise }, self.address(at, place), value))

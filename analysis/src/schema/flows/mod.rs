@@ -106,6 +106,14 @@ impl Flows {
             .map_or_else(|| self.outside[id.index() - self.bodies.len()].0, |body| body.source.symbol)
     }
 
+    /// Whether a cell only ever gets string literals and the addresses of globals.
+    pub fn holds_only_constants(&self, cell: CellId) -> bool {
+        self.contents(cell).iter().all(|origin| match *origin {
+            Origin::Address(target) => matches!(self.cells.get(target), Cell::Global(_)),
+            other => matches!(other, Origin::Literal | Origin::Null | Origin::Typed(_)),
+        })
+    }
+
     pub fn contents(&self, cell: CellId) -> &[Origin] {
         self.contents.get(cell.index()).map_or(&[], Vec::as_slice)
     }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use crate::schema::evidence::{Item, Term, ValueId};
+use crate::schema::evidence::{Item, Number, Term, ValueId};
 use crate::schema::flows::{Body, Cell, CellId, CodeId, Flows, Origin, addressed};
 use crate::sets::{add_new, sort};
 
@@ -26,6 +26,8 @@ pub(super) struct Activity {
     pub emptied: Vec<(ValueId, CellId, u32)>,
     pub kept: Vec<(ValueId, CellId, Item)>,
     pub links: Vec<Link>,
+    /// Some number in it is raised by one.
+    pub raised: Vec<ValueId>,
     /// By value: the parameters, loads and results that it points into.
     roots: Vec<Rc<[ValueId]>>,
 }
@@ -38,6 +40,7 @@ type Port = Option<u32>;
 struct Summary {
     releases: Vec<(u32, Option<CellId>)>,
     keeps: Vec<(Port, CellId)>,
+    raises: Vec<u32>,
     links: Vec<(Port, CellId, Port, bool)>,
 }
 
@@ -134,6 +137,11 @@ impl Activity {
                 links.extend(holders(body, store.to).into_iter().map(link));
             }
         }
+        let counts = evidence
+            .numbers
+            .iter()
+            .filter_map(|number| if let Number::Raised(count) = number { Some(*count) } else { None });
+        let mut raised: Vec<ValueId> = counts.flat_map(|count| self.roots(count)).copied().collect();
         let mut results = vec![None; evidence.calls.len()];
         for value in evidence.ids() {
             if let Term::Result(call) = *evidence.term(value) {
@@ -166,6 +174,7 @@ impl Activity {
                         Some(cell) => emptied.extend(roots_at(Some(param)).map(|root| (root, cell, index))),
                     }
                 }
+                raised.extend(summary.raises.iter().flat_map(|&param| roots_at(Some(param))));
                 for &(port, cell) in &summary.keeps {
                     let roots = port.map_or(Vec::from_iter(at(None)), |_| roots_at(port).collect());
                     kept.extend(roots.into_iter().map(|root| (root, cell, item)));
@@ -200,6 +209,8 @@ impl Activity {
             .collect();
         emptied.extend(outer);
         sort(&mut kept);
+        sort(&mut raised);
+        self.raised = raised;
         (self.freed, self.emptied, self.kept, self.links) = (freed, emptied, kept, links);
     }
 
@@ -229,6 +240,7 @@ impl Activity {
             .releases
             .extend(self.emptied.iter().filter_map(|&(root, cell, _)| Some((param(root)?, Some(cell)))));
         summary.keeps.extend(self.kept.iter().filter_map(|&(root, cell, _)| Some((port(root)?, cell))));
+        summary.raises.extend(self.raised.iter().filter_map(|&root| param(root)));
         for link in &self.links {
             let ends = port(link.holder).zip(port(evidence.object(link.value)));
             let is_node = evidence.member_at(link.value).is_none_or(|(_, member)| !member.holds_pointer());

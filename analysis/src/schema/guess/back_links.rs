@@ -13,7 +13,13 @@ impl Guess<'_> {
     fn pairs(&self) -> Vec<(CellId, CellId, Pairing)> {
         let mut pairs: Vec<_> =
             self.clues.pairs.iter().map(|(&(forward, back), &pairing)| (forward, back, pairing)).collect();
-        pairs.retain(|&(_, back, _)| !self.cells.is_repeated(back));
+        // A `void *` that points back is somebody's context.
+        pairs.retain(|&(_, back, _)| {
+            !self.cells.is_repeated(back)
+                && self.cells.field(back).is_some_and(|field| {
+                    !field.is_untyped || self.targets(back).len() == 1 && self.is_recursive(back)
+                })
+        });
         pairs
             .sort_by_key(|(.., pairing)| (!pairing.is_to_link, !pairing.is_directed, Reverse(pairing.count)));
         pairs
@@ -46,6 +52,29 @@ impl Guess<'_> {
             if is_right && !is_back(forward) && !forwards.contains(&back) && self.may_invert(forward, back) {
                 forwards.push(forward);
                 self.invert(forward, back, pairing);
+            }
+        }
+    }
+
+    /// Children that change places with each other have the same parent link.
+    pub(super) fn pair_mates(&mut self) {
+        for back in self
+            .slots()
+            .filter(|&back| self.role(back) == Role::BackLink && self.is_recursive(back))
+            .collect::<Vec<_>>()
+        {
+            let mates =
+                self.schema.slot(back).of.iter().flat_map(|&link| &self.clues.of(link).mates).copied();
+            let is_twin = |&mate: &CellId| {
+                self.is_link(mate)
+                    && self.cells.holder(mate) == self.cells.holder(back)
+                    && !self.is_inverted(mate)
+                    && self.schema.slot(back).of.iter().all(|&link| {
+                        self.clues.of(mate).mates.contains(&link) && !self.roots.contains(&(link, mate))
+                    })
+            };
+            for mate in mates.filter(is_twin).collect::<Vec<_>>() {
+                add_new(&mut self.slot_mut(back).of, mate);
             }
         }
     }

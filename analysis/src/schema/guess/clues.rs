@@ -29,6 +29,16 @@ pub(super) struct SlotClues {
     pub is_tested_for_null: bool,
     /// Nodes are put into a chain along it.
     pub chains: bool,
+    /// A variable is made to point at a new node before what it pointed at.
+    pub conses: bool,
+    /// A walk along it stops at NULL.
+    pub ends_in_null: bool,
+    /// Something is stored where it points.
+    pub is_stored_through: bool,
+    /// A function that raises a count stores the same block in it.
+    pub is_raised: bool,
+    /// The embedded records whose copy of it is released in place.
+    pub released_in: Vec<Option<CellId>>,
     /// A node is linked to itself, or a static one is.
     pub loops: bool,
     pub loops_statically: bool,
@@ -63,6 +73,8 @@ pub(super) struct Birth {
     pub is_new: bool,
     /// It is nothing but new.
     pub is_pure: bool,
+    /// A caller outside the project passes it.
+    pub is_handed: bool,
     /// The slots that it may have been loaded from instead.
     pub sources: Vec<CellId>,
 }
@@ -166,6 +178,14 @@ impl<'a> Reader<'a> {
             self.body.loaded(root).map(move |cell| (cell, call, Release::Somewhere))
         });
         let along = emptied.iter().filter_map(|&(holder, cell, call)| Some((cell, call, grade(holder)?)));
+        for &(root, ..) in freed {
+            let outer =
+                self.source(root).and_then(|from| self.evidence.member_at(self.evidence.member_at(from)?.0));
+            let outer = outer.and_then(|(_, member)| self.flows.cells.find(Cell::Member(member)));
+            self.body
+                .loaded(root)
+                .for_each(|cell| add_new(&mut self.clues.slots[cell.index()].released_in, outer));
+        }
         for (cell, call, release) in alone.chain(along).collect::<Vec<_>>() {
             self.slot(cell).release = self.slot(cell).release.max(release);
             let reason =
@@ -226,7 +246,10 @@ impl<'a> Reader<'a> {
             let is_step = holder == cursor || self.source(holder) == Some(cursor);
             if is_step { steps.push((cell, value)) } else { starts.push(cell) }
         }
+        let is_tested =
+            self.evidence.tests.iter().any(|&(left, right)| left == cursor && self.body.is_null(right));
         for &(cell, value) in &steps {
+            self.slot(cell).ends_in_null |= is_tested;
             self.slot(cell).walks += 1;
             self.note(cell, Reason::Walked, Item::Value(value));
             steps.iter().for_each(|&(mate, _)| add_new(&mut self.slot(cell).mates, mate));
@@ -252,6 +275,9 @@ impl<'a> Reader<'a> {
                 () => Reason::GetsOther,
             };
             let cells: Vec<CellId> = self.slots_at(store.to).collect();
+            if let Term::Load { from, .. } = *self.evidence.term(store.to) {
+                self.slots_at(from).for_each(|cell| self.slot(cell).is_stored_through = true);
+            }
             let from = self.source(store.value);
             let taken_from = from.filter(|&from| {
                 self.evidence.member_at(from).is_some() && self.evidence.member_at(store.to).is_some()
@@ -295,11 +321,16 @@ impl<'a> Reader<'a> {
             let is_made = origins.contains(&Origin::Fresh)
                 || origins.contains(&Origin::Foreign) && matches!(self.evidence.term(value), Term::Result(_));
             // The caller may put what is returned somewhere too, and then it tells.
-            if value.0 >= self.evidence.params && (!is_made || self.body.is_open || !is_returned(value)) {
+            let is_handed = value.0 < self.evidence.params;
+            if (!is_handed || self.body.is_open) && (!is_made || self.body.is_open || !is_returned(value)) {
+                if self.activity.raised.contains(&value) {
+                    group.iter().for_each(|&(_, cell, _)| self.clues.slots[cell.index()].is_raised = true);
+                }
                 let mut homes = group.iter().map(|(_, cell, _)| *cell).collect();
                 sort(&mut homes);
                 self.clues.births.push(Birth {
                     homes,
+                    is_handed,
                     is_new: is_made,
                     is_pure: is_made && self.is_new(value),
                     sources: self.body.loaded(value).collect(),
@@ -349,9 +380,9 @@ impl<'a> Reader<'a> {
 
     fn link(&mut self, link: &Link) {
         let node = self.evidence.object(link.value);
-        let address = self.evidence.member_at(link.value).filter(|(_, member)| member.holds_pointer());
-        if let Some(forward) = address.and_then(|(_, member)| self.flows.cells.find(Cell::Member(member))) {
-            return self.link_to_link(link, forward);
+        self.link_to_link(link);
+        if self.evidence.member_at(link.value).is_some_and(|(_, member)| member.holds_pointer()) {
+            return;
         }
         if node == link.holder && !link.is_beyond {
             if matches!(link.item, Item::Store(at) if self.evidence.member_at(self.evidence.stores[at as usize].to).is_none())
@@ -378,20 +409,22 @@ impl<'a> Reader<'a> {
     }
 
     /// `b->back = &a->forward`, where `a->forward` is `b`.
-    fn link_to_link(&mut self, link: &Link, forward: CellId) {
+    fn link_to_link(&mut self, link: &Link) {
         let holds_it = |store: &crate::schema::evidence::Store| {
             store.to == link.value
                 && (self.may_be(store.value, link.holder) || self.source(link.holder) == Some(link.value))
         };
-        if self.evidence.stores.iter().any(holds_it) {
-            self.pair(forward, link, true, true);
+        let is_address =
+            self.evidence.values[link.value.index()].pointee.is_none_or(|pointee| !pointee.is_record());
+        if is_address && self.evidence.stores.iter().any(holds_it) {
+            self.slots_at(link.value).for_each(|forward| self.pair(forward, link, true, true));
         }
     }
 
     /// `b->back = a`, where `a->forward` is `b`.
     fn inverse(&mut self, link: &Link, node: ValueId) {
         for other in &self.activity.links {
-            if self.evidence.object(other.value) == link.holder
+            if self.may_be(link.holder, self.evidence.object(other.value))
                 && self.may_be(node, other.holder)
                 && other.holder != link.holder
             {
@@ -430,7 +463,9 @@ impl<'a> Reader<'a> {
         {
             return;
         }
-        self.slot(link.cell).chains = true;
+        let is_cons = before.is_none() && after.is_none() && is_cursor(node, link.holder);
+        self.slot(link.cell).chains |= !is_cons;
+        self.slot(link.cell).conses |= is_cons;
         self.note(link.cell, Reason::Inserted, link.item);
         for first in before.into_iter().flat_map(|first| self.slots_at(first)).collect::<Vec<_>>() {
             add_new(&mut self.slot(first).heads, link.cell);

@@ -49,9 +49,12 @@ pub(super) fn guess(flows: &Flows, cancel: &dyn Fn()) -> Schema {
     guess.find_links();
     guess.find_ends();
     guess.find_roots();
+    guess.find_only_roots();
+    guess.pair_with_owners();
     guess.find_released();
     guess.pair_with_owners();
     guess.find_sole_holders();
+    guess.pair_mates();
     guess.settle_the_rest();
     guess.group_links();
     guess.cite();
@@ -136,6 +139,7 @@ impl Guess<'_> {
                 Role::Shortcut => &[FollowsEnd, Copies, GetsNew, GetsCallers, GetsOther],
                 Role::Borrowed | Role::Unknown => &[GetsCallers, Copies, GetsOther, GetsNew],
             };
+            slot.released_in = clues.released_in.iter().copied().collect::<Option<_>>().unwrap_or_default();
             slot.release = clues
                 .places
                 .iter()

@@ -10,7 +10,8 @@ impl Guess<'_> {
     fn own(&mut self, cell: CellId) {
         let is_counted = self.clues.of(cell).release > Release::Never
             && self.targets(cell).iter().any(|&target| self.is_counted(target));
-        let is_chain = self.is_recursive(cell) && (self.clues.of(cell).chains || self.is_inverted(cell));
+        let is_chain = self.is_recursive(cell)
+            && (self.clues.of(cell).chains || self.clues.of(cell).conses || self.is_inverted(cell));
         let is_root = self.roots.iter().any(|(root, _)| *root == cell);
         self.slot_mut(cell).role =
             if is_counted && !is_chain && !is_root { Role::Counted } else { Role::Owns };
@@ -27,7 +28,10 @@ impl Guess<'_> {
         for cell in self.open_slots().into_iter().filter(|&cell| self.is_recursive(cell)).collect::<Vec<_>>()
         {
             let clues = self.clues.of(cell);
-            let is_built = clues.chains || clues.loops && clues.walks > 0 || self.is_inverted(cell);
+            let is_built = clues.chains
+                || clues.conses && self.strangers(cell) == 0
+                || clues.loops && clues.walks > 0
+                || self.is_inverted(cell);
             // A `void *` is a link only if it is declared for nothing else.
             let is_payload =
                 self.cells.field(cell).is_some_and(|field| field.pointee.is_none() && field.repeat.is_none())
@@ -49,8 +53,14 @@ impl Guess<'_> {
         for cell in self.slots().filter(|&cell| self.role(cell) != Role::BackLink).collect::<Vec<_>>() {
             let clues = self.clues.of(cell);
             let is_to_link = self.schema.slot(cell).is_to_link;
-            let addresses = addressed(self.flows.contents(cell)).filter(|_| is_to_link);
-            let Some(link) = clues.ends.iter().copied().chain(addresses).find(|&link| self.is_link(link))
+            let addresses =
+                addressed(self.flows.contents(cell)).filter(|_| is_to_link && clues.is_stored_through);
+            let Some(link) = clues
+                .ends
+                .iter()
+                .copied()
+                .chain(addresses)
+                .find(|&link| self.is_link(link) && !clues.heads.contains(&link))
             else {
                 continue;
             };
@@ -88,10 +98,11 @@ impl Guess<'_> {
     fn get_the_same(&self, first: CellId, link: CellId, last: CellId) -> bool {
         let clues = self.clues.of(first);
         let is_born_together = || {
-            self.clues
-                .births
-                .iter()
-                .any(|birth| birth.is_new && birth.homes.contains(&first) && birth.homes.contains(&last))
+            self.clues.births.iter().any(|birth| {
+                (birth.is_new || birth.is_handed)
+                    && birth.homes.contains(&first)
+                    && birth.homes.contains(&last)
+            })
         };
         clues.starts.contains(&link)
             || clues.heads.contains(&link)
@@ -101,13 +112,9 @@ impl Guess<'_> {
 
     /// Slots that hold the first node of a structure.
     pub(super) fn find_roots(&mut self) {
-        let has_heads = |target: &RecordId| {
-            self.schema.heads.iter().any(|head| self.cells.embedded(head.cell) == Some(*target))
-        };
         let mut candidates = self.open_slots();
         candidates.retain(|&cell| {
-            !self.targets(cell).iter().any(has_heads)
-                && (self.gets_nodes(cell) || !self.clues.of(cell).heads.is_empty())
+            !self.has_heads(cell) && (self.gets_nodes(cell) || !self.clues.of(cell).heads.is_empty())
         });
         for cell in candidates {
             let clues = self.clues.of(cell);
@@ -148,6 +155,52 @@ impl Guess<'_> {
         }
     }
 
+    /// Where no other root is known, a slot that gets the same nodes as a link, or is rebuilt from itself, is one.
+    pub(super) fn find_only_roots(&mut self) {
+        let mut candidates = self.open_slots();
+        candidates.retain(|&cell| !self.is_recursive(cell) && !self.has_heads(cell) && self.gets_nodes(cell));
+        candidates.sort_by_key(|&cell| {
+            std::cmp::Reverse((
+                !self.clues.of(cell).starts.is_empty(),
+                self.clues.of(cell).release,
+                self.clues.of(cell).loads,
+            ))
+        });
+        for cell in candidates {
+            let births = self
+                .clues
+                .births
+                .iter()
+                .filter(|birth| (birth.is_new || birth.is_handed) && birth.homes.contains(&cell));
+            let links: Vec<CellId> = births
+                .flat_map(|birth| &birth.homes)
+                .copied()
+                .filter(|&link| self.is_link(link) && self.share_a_target(cell, link))
+                .collect();
+            let is_held = |link: &CellId| {
+                self.roots
+                    .iter()
+                    .any(|(root, held)| held == link && !matches!(self.cells.get(*root), Cell::Callers(_)))
+            };
+            let is_rebuilt = self.flows.contents(cell).contains(&Origin::Loaded(cell))
+                && self.owner_beside(cell).is_none()
+                && self.strangers(cell) == 0;
+            let links: Vec<CellId> = links.into_iter().filter(|link| is_rebuilt || !is_held(link)).collect();
+            links.iter().for_each(|&link| add_new(&mut self.roots, (cell, link)));
+            if !links.is_empty() {
+                self.own(cell);
+            }
+        }
+    }
+
+    /// A ring with embedded heads needs no other root.
+    fn has_heads(&self, cell: CellId) -> bool {
+        self.schema
+            .heads
+            .iter()
+            .any(|head| self.cells.embedded(head.cell).is_some_and(|link| self.targets(cell).contains(&link)))
+    }
+
     /// What the project releases through a slot, the slot owns, unless the block has a better owner.
     pub(super) fn find_released(&mut self) {
         for strong in [true, false] {
@@ -165,7 +218,8 @@ impl Guess<'_> {
                     Release::InDestructor => !self.is_paired_with_owner(cell),
                     _ if strong => false,
                     _ if self.targets(cell).iter().any(|&target| self.is_counted(target)) => {
-                        self.is_only_holder(cell) || release == Release::WithHolder
+                        !self.is_paired_with_owner(cell)
+                            && (release == Release::WithHolder || self.clues.of(cell).is_raised)
                     }
                     _ if is_record => {
                         self.sole_births(cell) > 0
@@ -180,10 +234,6 @@ impl Guess<'_> {
                 }
             }
         }
-    }
-
-    fn is_only_holder(&self, cell: CellId) -> bool {
-        self.owner_beside(cell).is_none() && !self.is_paired_with_owner(cell)
     }
 
     /// Whether it points back at a record that holds it for a better reason.
@@ -210,7 +260,9 @@ impl Guess<'_> {
         let is_kin = |from: CellId| {
             from == cell
                 || self.is_recursive(cell)
-                    && (self.is_recursive(from) || self.roots.iter().any(|(root, _)| *root == from))
+                    && (self.is_recursive(from)
+                        || self.clues.of(from).heads.contains(&cell)
+                        || self.roots.iter().any(|(root, _)| *root == from))
         };
         !birth.sources.iter().all(|&from| is_kin(from))
     }
@@ -256,6 +308,7 @@ impl Guess<'_> {
             }
         }
         links.into_iter().for_each(|link| self.own(link));
+        self.find_only_roots();
         // Where the project only reads a record, its walks are all that tells.
         for cell in self.open_slots() {
             let is_unbuilt = |other: CellId| !self.is_recursive(other) || !self.clues.of(other).is_stored;
@@ -279,10 +332,11 @@ impl Guess<'_> {
                 contents.contains(&Origin::Loaded(from)) || contents.contains(&Origin::Address(from))
             });
             let is_born_together = || {
-                self.clues
-                    .births
-                    .iter()
-                    .any(|birth| birth.is_new && birth.homes.contains(&cell) && birth.homes.contains(&owner))
+                self.clues.births.iter().any(|birth| {
+                    (birth.is_new || birth.is_handed)
+                        && birth.homes.contains(&cell)
+                        && birth.homes.contains(&owner)
+                })
             };
             is_copied || self.share_a_target(cell, owner) && is_born_together()
         };
@@ -305,9 +359,20 @@ impl Guess<'_> {
             let is_told =
                 |origin: &Origin| !matches!(origin, Origin::Null | Origin::Foreign | Origin::Typed(_));
             let owner = self.owner_beside(cell).filter(|_| !matches!(self.cells.get(cell), Cell::Callers(_)));
+            // One that gets new nodes but is never moved on can only stay at the end.
+            let clues = self.clues.of(cell);
+            let is_last = owner.is_some_and(|first| {
+                self.roots.iter().any(|&(root, link)| {
+                    root == first
+                        && self.clues.of(first).heads.contains(&link)
+                        && !self.cells.is_repeated(link)
+                })
+            }) && clues.starts.is_empty()
+                && self.gets_nodes(cell)
+                && !self.schema.slot(cell).is_to_link;
             let slot = self.slot_mut(cell);
             match owner {
-                Some(owner) => (slot.role, slot.of) = (Role::Shortcut, vec![owner]),
+                Some(owner) => (slot.role, slot.of, slot.is_last) = (Role::Shortcut, vec![owner], is_last),
                 None if contents.iter().any(is_told) => slot.role = Role::Borrowed,
                 None => {}
             }

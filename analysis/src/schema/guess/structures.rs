@@ -10,18 +10,32 @@ use crate::schema::model::{End, Role, Structure};
 use crate::schema::view::{Step, steps};
 use crate::sets::{add_new, sort};
 
+/// Ownership that takes more records than this to come round is told as structures inside each other.
+const LONGEST_CYCLE: usize = 3;
+
 impl Guess<'_> {
     pub(super) fn group_links(&mut self) {
+        // A `void *` with several kinds of target joins records that have nothing to do with each other.
+        let is_way = |step: &Step| {
+            step.holds
+                && (step.targets.len() == 1 || !self.cells.is_slot(step.cell) || self.is_link(step.cell))
+        };
+        let ways: Vec<Vec<Step>> = self
+            .cells
+            .records()
+            .map(|record| steps(self.flows, &self.schema, record).into_iter().filter(is_way).collect())
+            .collect();
         let mut graph = DiGraph::<RecordId, Option<CellId>>::new();
         self.cells.records().for_each(|record| _ = graph.add_node(record));
         for record in self.cells.records() {
             let node = |record: RecordId| NodeIndex::new(record.index());
-            for Step { cell, targets, .. } in
-                steps(self.flows, &self.schema, record).into_iter().filter(|step| step.holds)
+            for (cell, &target) in ways[record.index()]
+                .iter()
+                .flat_map(|step| step.targets.iter().map(|target| (step.cell, target)))
             {
-                targets
-                    .into_iter()
-                    .for_each(|target| _ = graph.add_edge(node(record), node(target), Some(cell)));
+                if self.leads_back(&ways, target, record, LONGEST_CYCLE - 1) {
+                    graph.add_edge(node(record), node(target), Some(cell));
+                }
             }
             for &(variant, _) in &self.schema.record(record).variants {
                 graph.add_edge(node(record), node(variant), None);
@@ -49,6 +63,15 @@ impl Guess<'_> {
                 self.schema.structures[structure].roots.push(cell);
             }
         }
+    }
+
+    fn leads_back(&self, ways: &[Vec<Step>], from: RecordId, to: RecordId, steps: usize) -> bool {
+        let mut kinds = self.schema.record(from).variants.iter().map(|(variant, _)| *variant).chain([from]);
+        kinds.any(|kind| {
+            let mut onward =
+                ways[kind.index()].iter().flat_map(|step| &step.targets).filter(|&&next| next != from);
+            kind == to || steps > 0 && onward.any(|&next| self.leads_back(ways, next, to, steps - 1))
+        })
     }
 
     /// The back link that only this link, and the roots of its chain, have.
@@ -142,7 +165,7 @@ impl Guess<'_> {
                 && !self.flows.contents(link).contains(&Origin::Null)
                 && clues.walks > 0
                 && clues.is_rewired;
-            clues.loops
+            clues.loops && (!clues.ends_in_null || self.is_inverted(link))
                 || clues.loops_statically && self.is_inverted(link)
                 || is_endless && !has_sentinel(&link)
         };

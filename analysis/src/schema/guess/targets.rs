@@ -51,7 +51,9 @@ impl Guess<'_> {
             let is_to_link = addressed(self.flows.contents(cell)).any(is_link) && declared.is_none();
             let targets = match (&stored[..], &read[..]) {
                 _ if declared.is_some() => Vec::from_iter(candidates.find(is_declared)),
-                _ if is_to_link => Vec::new(),
+                _ if is_to_link || self.cells.field(cell).is_some_and(|field| !field.is_untyped) => {
+                    Vec::new()
+                }
                 ([], read) => read.to_vec(),
                 (stored, _) => stored.to_vec(),
             };
