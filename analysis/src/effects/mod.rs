@@ -4,6 +4,7 @@ mod heap;
 mod plan;
 mod regions;
 mod scalars;
+mod sharing;
 
 use std::sync::Arc;
 
@@ -61,6 +62,8 @@ pub(crate) enum Doubt {
     StepNeeds(Name),
     /// This field of an assumed heap is followed, and may lead back into the structure.
     MayLeadBack(Name),
+    /// The schema lets what this field points at be shared.
+    MayBeShared(Name),
 }
 
 impl SiteId {
@@ -72,8 +75,14 @@ impl SiteId {
     }
 }
 
-/// `contexts` must cover every call of the function.
-pub(crate) fn judge(db: &dyn Db, function: &Function, site: SiteId, contexts: &[Arc<Entry>]) -> Judgement {
+/// `contexts` must cover every call of the function; if it `is_open`, some of them are assumed.
+pub(crate) fn judge(
+    db: &dyn Db,
+    function: &Function,
+    site: SiteId,
+    contexts: &[Arc<Entry>],
+    is_open: bool,
+) -> Judgement {
     let plan = match scalars::check(db, function, site) {
         Ok(plan) => plan,
         Err(judgement) => return judgement,
@@ -106,6 +115,9 @@ pub(crate) fn judge(db: &dyn Db, function: &Function, site: SiteId, contexts: &[
             Judgement::Unproved(Doubt::Trouble(trouble))
         }
         _ if !clashes.is_empty() => Judgement::Clashes { clashes, sure },
+        _ if is_open && let Some(field) = sharing::shared_field(db, function, site) => {
+            Judgement::Unproved(Doubt::MayBeShared(field))
+        }
         _ => match heap::stray_field(db, function, site, &notes.effects) {
             Some(field) => Judgement::Unproved(Doubt::MayLeadBack(field)),
             None => Judgement::Parallel { plan, assumed: standing.assumed },

@@ -83,7 +83,7 @@ fn exact_site(db: &dyn Db, symbol: Symbol, id: SiteId, span: Span) -> (Site, Opt
     let judged = contained(|| {
         let function = ir::function(db, symbol)?.ok()?;
         let (contexts, assumed) = Evidence::of(db, symbol).contexts(db);
-        Some((effects::judge(db, function, id, &contexts), function, assumed))
+        Some((effects::judge(db, function, id, &contexts, assumed), function, assumed))
     });
     let Ok(Some((judgement, function, open))) = judged else {
         return (Site { explanation: "heapshape failed on this function".to_owned(), ..site }, None);
@@ -129,6 +129,10 @@ fn exact_site(db: &dyn Db, symbol: Symbol, id: SiteId, span: Span) -> (Site, Opt
         Judgement::Unproved(Doubt::StepNeeds(name)) => {
             (Parallelism::Unknown, format!("the loop cannot advance until its body has set `{name}`"))
         }
+        Judgement::Unproved(Doubt::MayBeShared(field)) => (
+            Parallelism::Unknown,
+            format!("what `{field}` points at may be shared, so two {parts} may touch the same memory"),
+        ),
         Judgement::Unproved(Doubt::MayLeadBack(field)) => (
             Parallelism::Unknown,
             format!("the heap is assumed, and `{field}` may lead to a node that other {parts} use"),

@@ -141,6 +141,7 @@ pub(crate) struct Schema {
     pub records: Vec<Record>,
     pub structures: Vec<Structure>,
     pub heads: Vec<Head>,
+    pub back_links: Vec<CellId>,
 }
 
 impl Schema {
@@ -154,12 +155,12 @@ impl Schema {
 
     /// Whether the node that a link leads to points back at the link or at its holder.
     pub fn is_doubly_linked(&self, flows: &Flows, link: CellId) -> bool {
-        let is_back = |(cell, slot): (CellId, &Slot)| {
-            let is_chain = slot.is_to_link
-                || flows.cells.holder(cell).is_some_and(|holder| slot.targets.contains(&holder));
-            slot.role == Role::BackLink && slot.of.contains(&link) && is_chain
-        };
-        (0..).map(CellId).zip(&self.slots).any(is_back)
+        self.back_links.iter().any(|&back| {
+            let slot = self.slot(back);
+            slot.of.contains(&link)
+                && (slot.is_to_link
+                    || flows.cells.holder(back).is_some_and(|holder| slot.targets.contains(&holder)))
+        })
     }
 
     /// The link along which the ring of an embedded head runs.

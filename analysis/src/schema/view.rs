@@ -55,11 +55,7 @@ fn steps_where(
         };
         let tag = path.iter().find_map(|&member| schema.slot(member).tag.as_ref());
         for mut step in found {
-            let places = &schema.slot(step.cell).released_in;
-            let is_lent = step.holds
-                && schema.slot(step.cell).structure.is_none()
-                && matches!(path[..], [.., outer, _] if !places.is_empty() && !places.contains(&outer) && is_shared_out(flows, schema, step.cell));
-            if is_lent {
+            if matches!(path[..], [.., outer, _] if is_lent(flows, schema, step.cell, outer)) {
                 (step.role, step.holds) = (Role::Borrowed, false);
             }
             add_new(&mut steps, Step { tag: tag.cloned(), ..step });
@@ -68,9 +64,14 @@ fn steps_where(
     steps
 }
 
-/// Whether the instances of a slot get copies of each other.
-fn is_shared_out(flows: &Flows, schema: &Schema, cell: CellId) -> bool {
-    schema.slot(cell).role == Role::Owns && flows.contents(cell).contains(&Origin::Loaded(cell))
+/// Whether this embedded copy of an owner only gets copies of the one that is released.
+pub(super) fn is_lent(flows: &Flows, schema: &Schema, cell: CellId, outer: CellId) -> bool {
+    let slot = schema.slot(cell);
+    let is_released_elsewhere = !slot.released_in.is_empty() && !slot.released_in.contains(&outer);
+    slot.role == Role::Owns
+        && slot.structure.is_none()
+        && is_released_elsewhere
+        && flows.contents(cell).contains(&Origin::Loaded(cell))
 }
 
 /// A cell, and the elements of the arrays below it.

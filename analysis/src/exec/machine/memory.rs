@@ -1,7 +1,7 @@
 //! Loads, stores and copies.
 
 use super::access::{Access, Bytes};
-use super::{Machine, Paths, class_of};
+use super::{Machine, Paths};
 use crate::exec::{Event, Halt, Obstacle, Path, Source};
 use crate::heap::{Block, Cell, Lin, Provider, Range, Storage, Touch, Value};
 use crate::ir::{IntType, LocalId, Operand, Place, Scalar};
@@ -35,6 +35,7 @@ impl Machine<'_, '_> {
                 paths.extend(self.load_argument(path, to, bytes, argc));
                 continue;
             }
+            paths.extend(self.aliased(&path, bytes, to));
             let value = self.read(&mut path, bytes, to, scalar);
             self.assign(&mut path, to, value);
             // Variables point only at the first block of a summary.
@@ -96,12 +97,7 @@ impl Machine<'_, '_> {
                 target.header.untested = true;
                 path.state.add_block(target)
             }
-            (Value::Lazy(Provider::Caller), Scalar::Pointer { .. }) => {
-                self.notes.assumed = true;
-                let mut target = Block::assumed(class_of(self.function.local(to).pointee));
-                target.header.marks = path.state.block(bytes.node).header.marks.inherited();
-                path.state.add_block(target)
-            }
+            (Value::Lazy(Provider::Caller), Scalar::Pointer { .. }) => self.assume_target(path, bytes, to),
             (value, _) => return value,
         };
         if remember {

@@ -4,6 +4,7 @@ mod access;
 mod address;
 mod allocation;
 mod arithmetic;
+mod assumed;
 mod command_line;
 mod compare;
 mod cycles;

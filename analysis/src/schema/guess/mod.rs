@@ -58,6 +58,7 @@ pub(super) fn guess(flows: &Flows, cancel: &dyn Fn()) -> Schema {
     guess.settle_the_rest();
     guess.group_links();
     guess.cite();
+    guess.schema.back_links = guess.slots().filter(|&cell| guess.role(cell) == Role::BackLink).collect();
     guess.schema
 }
 
