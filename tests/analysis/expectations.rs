@@ -133,7 +133,8 @@ impl Answers<'_> {
     fn agrees(&self, pairs: &[&str], values: &Values) -> bool {
         pairs.iter().all(|pair| {
             let (key, wanted) = pair.split_once('=').unwrap();
-            let names_fields = matches!(key, "backbone" | "back_links" | "owns" | "field");
+            let names_fields =
+                matches!(key, "backbone" | "back_links" | "owns" | "borrows" | "shortcuts" | "field");
             let mut wanted: Vec<_> =
                 wanted.split(',').map(|word| if names_fields { self.renamed(word) } else { word }).collect();
             let mut got = values[key].clone();
@@ -165,6 +166,9 @@ fn shape_values(shape: &Shape) -> Values {
         ("backbone", shape.backbone.clone()),
         ("back_links", shape.back_links.clone()),
         ("owns", shape.owns.clone()),
+        ("borrows", shape.borrows.clone()),
+        ("shortcuts", shape.shortcuts.clone()),
+        ("certainty", vec![spelled(shape.certainty)]),
     ])
 }
 

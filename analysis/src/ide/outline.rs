@@ -1,7 +1,7 @@
 //! A structure as a reader is told of it: its kind, its backbone, and what its other fields hold.
 
 use super::api::{Answer, End, Note, Role, ShapeKind};
-use super::words::{place_of, record_title};
+use super::words::{place_of, record_title, some_of};
 use crate::db::Db;
 use crate::heap::Spot;
 use crate::ir;
@@ -32,10 +32,14 @@ pub(super) struct Outline {
     /// The backbone's nodes count their holders.
     pub is_counted: bool,
     pub parts: Vec<Part>,
+    /// The other structures that a node is in, each as "a list along `next`".
+    pub also: Vec<String>,
     /// The records that the nodes are embedded in.
     pub containers: Vec<String>,
     /// A writer that was not checked, of a fact that this rests on.
     pub unchecked: Option<Unchecked>,
+    /// A function whose callers the proof trusts.
+    pub trusting: Option<ir::Symbol>,
 }
 
 impl Outline {
@@ -50,8 +54,10 @@ impl Outline {
             is_doubly_linked: false,
             is_counted: false,
             parts: Vec::new(),
+            also: Vec::new(),
             containers: Vec::new(),
             unchecked: None,
+            trusting: None,
         }
     }
 
@@ -119,6 +125,18 @@ impl<'db> Atlas<'db> {
         outline.is_counted = view.backbone.iter().any(|step| step.role == Role::Counted);
         outline.parts = self.parts(&view.fields);
         outline.end = view.structure.map_or(End::Null, |at| self.schema.structures[at].end);
+        for (structure, backbone) in &view.others {
+            let kind = structure
+                .map_or(ShapeKind::Graph, |_| self.kind(&View { structure: *structure, ..View::default() }));
+            let is_doubly_linked =
+                backbone.iter().any(|step| self.schema.is_doubly_linked(self.flows, step.cell));
+            let names: Vec<&String> = backbone.iter().map(|step| &step.name).collect();
+            outline.also.push(format!(
+                "a {} along {}",
+                super::sentence::noun(kind, is_doubly_linked),
+                some_of(&names)
+            ));
+        }
         let embeddings = &self.schema.record(record).embeddings;
         embeddings
             .iter()
@@ -137,6 +155,7 @@ impl<'db> Atlas<'db> {
                 outline.acyclic =
                     told(path, if outline.kind == ShapeKind::Ring { Answer::No } else { Answer::Yes });
                 outline.shared = told(sharing, Answer::No);
+                outline.trusting = schema::trusting(self.db, at);
                 outline.unchecked = path.or(sharing.filter(|_| outline.kind == ShapeKind::Tree));
             }
             None if outline.kind == ShapeKind::Cell => {}
@@ -146,9 +165,14 @@ impl<'db> Atlas<'db> {
             }
         }
         let mut shown = view.fields.iter().filter(|step| step.role != Role::Unknown);
-        outline.unchecked =
-            outline.unchecked.or_else(|| shown.find_map(|step| unchecked(Fact::Role(step.cell))));
+        outline.unchecked = outline.unchecked.or_else(|| shown.find_map(|step| self.unchecked(step)));
         outline
+    }
+
+    /// An embedded copy of an owner that nothing is released through claims nothing that a writer could break.
+    pub fn unchecked(self, step: &Step) -> Option<Unchecked> {
+        (step.role == self.schema.slot(step.cell).role)
+            .then(|| schema::unchecked(self.db, &Fact::Role(step.cell)))?
     }
 
     pub fn parts(self, steps: &[Step]) -> Vec<Part> {

@@ -3,7 +3,7 @@
 use super::api::{Answer, Certainty, Hover, Role, Shape, ShapeKind};
 use super::hover::{Subject, plain};
 use super::outline::{Atlas, Outline, Part};
-use super::words::{quote, record_title, some_of};
+use super::words::{quote, record_title};
 use super::{schematic, sentence};
 use crate::db::Db;
 use crate::ir::{Function, Probe, Scalar};
@@ -30,7 +30,15 @@ pub(super) fn told(db: &dyn Db, function: &Function, probe: &Probe, known: &Know
     });
     let exact = Subject::closed(db, function).and_then(|subject| subject.shape(probe));
     if let Some(shape) = exact.clone().filter(|shape| shape.kind != ShapeKind::Unknown) {
-        let sketch = view.map(|(record, view)| atlas.sketch(record, &view));
+        // The runs know better than a guess that a field borrows what some function releases.
+        let is_doubtful = |cell| {
+            let slot = atlas.schema.slot(cell);
+            slot.role == Role::Borrowed && slot.release.is_some()
+        };
+        let sketch = view.map(|(record, mut view)| {
+            view.fields.retain(|step| !is_doubtful(step.cell));
+            atlas.sketch(record, &view)
+        });
         return of_runs(shape, sketch, probe);
     }
     let status = known.status(probe.value);
@@ -178,15 +186,11 @@ impl Told {
             .join("; ");
         let mut hover = plain(probe.token.clone(), headline);
         hover.details.extend(self.here());
-        hover.details.extend(
-            (!outline.containers.is_empty())
-                .then(|| format!("Its nodes are embedded in {}.", some_of(&outline.containers))),
-        );
         let is_of_schema = self.exact.is_none()
             && is_known
             && !matches!(outline.kind, ShapeKind::Null | ShapeKind::Dangling);
         if is_of_schema {
-            super::types::add_certainty(Atlas::new(db), outline, &mut hover);
+            super::types::add_details(Atlas::new(db), outline, &mut hover);
         }
         if is_known {
             hover.formulas = vec![predicate.clone()];

@@ -77,14 +77,17 @@ fn holdings(outline: &Outline) -> Vec<String> {
         .iter()
         .filter_map(|part| Some(format!("{} in `{}`", part.holds.as_ref()?, part.name)))
         .collect();
-    objects.extend((!plain.is_empty()).then(|| some_of(&plain)));
+    objects.splice(..0, (!plain.is_empty()).then(|| some_of(&plain)));
     let with = |verb: &str, role: Role| {
         Some(outline.names(&[role]))
             .filter(|names| !names.is_empty())
             .map(|names| format!("{verb} {}", some_of(&names)))
     };
-    let separator = if objects.len() == 2 && plain.len() < 2 { " and " } else { ", " };
-    let owns = (!objects.is_empty()).then(|| format!("owns {}", objects.join(separator)));
+    let owns = objects.split_last().map(|(last, rest)| match rest {
+        [] => format!("owns {last}"),
+        [only] if plain.len() < 2 => format!("owns {only} and {last}"),
+        _ => format!("owns {}, and {last}", rest.join(", ")),
+    });
     [owns, with("holds a counted reference in", Role::Counted), with("borrows", Role::Borrowed)]
         .into_iter()
         .flatten()
@@ -114,6 +117,13 @@ fn shortcuts(outline: &Outline) -> Vec<String> {
     let verb = if names.len() == 1 { "points" } else { "point" };
     clauses.extend((!names.is_empty()).then(|| format!("{} {verb} into what it owns", some_of(&names))));
     clauses
+}
+
+pub(super) fn elsewhere(outline: &Outline) -> Vec<String> {
+    let containers = (!outline.containers.is_empty())
+        .then(|| format!("Its nodes are embedded in {}.", some_of(&outline.containers)));
+    let others = outline.also.iter().take(MOST_STRUCTURES).cloned().collect::<Vec<_>>().join("; ");
+    containers.into_iter().chain((!others.is_empty()).then(|| format!("Also in {others}."))).collect()
 }
 
 /// The predicate's name.

@@ -7,7 +7,7 @@ use super::words::{listed, place_of, quote, some_of};
 use super::{schematic, sentence};
 use crate::db::Db;
 use crate::ir::{self, Named, Symbol};
-use crate::schema::{self, Cell, CellId, Clue, Context, Fact, Reason, RecordId, Step, Tag, View};
+use crate::schema::{self, Cell, CellId, Clue, Context, Reason, RecordId, Step, Tag, View};
 use crate::source::Span;
 
 /// How many lines of a record's hover lead to code.
@@ -69,7 +69,7 @@ pub(super) fn hover(db: &dyn Db, span: Span, named: Named) -> Option<Hover> {
             }
             let mut hover = plain(span, sentence::sentence(&outline));
             hover.picture = Some(schematic::picture(&outline, "p"));
-            add_certainty(atlas, &outline, &mut hover);
+            add_details(atlas, &outline, &mut hover);
             let cite = |field: &FieldReport| {
                 Some(Note {
                     span: field.evidence.first()?.span.clone(),
@@ -116,13 +116,18 @@ fn likely(note: Note) -> Note {
     Note { message: format!("Likely, but not proved: {}", note.message), ..note }
 }
 
-pub(super) fn add_certainty(atlas: Atlas, outline: &Outline, hover: &mut Hover) {
+/// What follows the first sentence: where else the nodes are, and how sure all this is.
+pub(super) fn add_details(atlas: Atlas, outline: &Outline, hover: &mut Hover) {
+    hover.details.extend(sentence::elsewhere(outline));
     match outline.unchecked.map(|unchecked| atlas.doubt(unchecked)) {
         Some((_, Some(note))) => hover.links.push(likely(note)),
         Some((why, None)) => hover.details.push(format!("Likely, but not proved: {why}.")),
         None if outline.kind == ShapeKind::Graph
             || outline.backbone.is_empty() && outline.parts.is_empty() => {}
-        None => hover.details.push(PROVED.to_owned()),
+        None => hover.details.push(match outline.trusting {
+            Some(function) => format!("Proved, if callers give `{}` and its like only nodes that are free to link, or in the structure passed with them.", function.name),
+            None => PROVED.to_owned(),
+        }),
     }
 }
 
@@ -149,7 +154,11 @@ impl Atlas<'_> {
             span,
             is_global: false,
             kind: outline.kind,
-            summary: sentence::sentence(&outline),
+            summary: [sentence::sentence(&outline)]
+                .into_iter()
+                .chain(outline.also.iter().take(2).map(|other| format!("also in {other}")))
+                .collect::<Vec<_>>()
+                .join("; "),
             certainty: if outline.unchecked.is_none() { Certainty::Proved } else { Certainty::Likely },
             fields: self.fields(record),
             count: facts.count.map(|count| self.name(count)),
@@ -180,7 +189,7 @@ impl Atlas<'_> {
                     [record] => self.kind(&schema::view(self.flows, self.schema, record, &context)),
                     _ => ShapeKind::Cell,
                 };
-                (steps.iter().map(|step| self.field(step, &steps)).collect(), kind)
+                (steps.iter().map(|step| self.field(step, &steps, false)).collect(), kind)
             }
             _ => return None,
         };
@@ -210,7 +219,14 @@ impl Atlas<'_> {
 
     fn fields(self, record: RecordId) -> Vec<FieldReport> {
         let steps = schema::all_steps(self.flows, self.schema, record);
-        steps.iter().map(|step| self.field(step, &steps)).collect()
+        let view = self.main_view(record);
+        let is_link = |step: &Step| {
+            view.backbone
+                .iter()
+                .chain(view.others.iter().flat_map(|(_, links)| links))
+                .any(|link| link.name == step.name)
+        };
+        steps.iter().map(|step| self.field(step, &steps, is_link(step))).collect()
     }
 
     fn selector(self, tag: &Tag) -> Selector {
@@ -220,7 +236,7 @@ impl Atlas<'_> {
         }
     }
 
-    fn field(self, step: &Step, beside: &[Step]) -> FieldReport {
+    fn field(self, step: &Step, beside: &[Step], is_of_node: bool) -> FieldReport {
         let slot = self.schema.slot(step.cell);
         let prefix = |name: &str| name.rsplit_once('.').map_or(0, |(prefix, _)| prefix.len());
         let name = |cell: CellId| {
@@ -232,7 +248,7 @@ impl Atlas<'_> {
         if of.is_empty() {
             of.extend(slot.of.iter().map(|&cell| self.name(cell)));
         }
-        let unchecked = schema::unchecked(self.db, &Fact::Role(step.cell));
+        let unchecked = self.unchecked(step);
         let is_link = slot.structure.filter(|&at| self.schema.structures[at].links.contains(&step.cell));
         let mut report = FieldReport {
             name: step.title(),
@@ -249,11 +265,11 @@ impl Atlas<'_> {
             summary: String::new(),
             evidence: slot.clues.iter().filter_map(|&clue| self.cite(clue)).collect(),
         };
-        report.summary = self.summary(step, &report);
+        report.summary = self.summary(step, &report, is_of_node);
         report
     }
 
-    fn summary(self, step: &Step, field: &FieldReport) -> String {
+    fn summary(self, step: &Step, field: &FieldReport, is_of_node: bool) -> String {
         let slot = self.schema.slot(step.cell);
         let targets = |article: &str, otherwise: &str| {
             if field.targets.is_empty() {
@@ -267,12 +283,13 @@ impl Atlas<'_> {
             None => targets("one ", if slot.is_array { "a buffer" } else { "one block" }),
         };
         let mut summary = match step.role {
-            Role::Owns if field.end.is_some() => {
+            Role::Owns if field.end.is_some() && is_of_node => {
                 let kind = self.kind(&View { structure: slot.structure, ..View::default() });
                 match kind {
                     ShapeKind::List | ShapeKind::Ring => {
                         format!("owns the rest of the {}", sentence::noun(kind, false))
                     }
+                    ShapeKind::Dag => "leads to more nodes, which others may share".to_owned(),
                     _ if slot.is_array => "owns an array of subtrees".to_owned(),
                     _ => "owns a subtree".to_owned(),
                 }
@@ -293,11 +310,11 @@ impl Atlas<'_> {
             Role::Borrowed if self.flows.holds_only_constants(step.cell) => {
                 "points at static data".to_owned()
             }
-            Role::Borrowed => format!("borrows {}, which may be shared", targets("a ", "a block")),
+            Role::Borrowed => format!("borrows {} that may be shared", targets("a ", "a block")),
             Role::Unknown => return format!("is unknown: {NEVER_SET}"),
         };
-        summary.extend(field.length.iter().map(|length| format!(", with `{length}` elements")));
-        summary.extend(field.capacity.iter().map(|capacity| format!(", with room for `{capacity}`")));
+        summary.extend(field.length.iter().map(|length| format!(", indexed below `{length}`")));
+        summary.extend(field.capacity.iter().map(|capacity| format!(", sized by `{capacity}`")));
         summary.extend(
             field
                 .selected_by

@@ -89,6 +89,9 @@ fn name(flows: &Flows, cell: CellId) -> Option<Name> {
     match flows.cells.get(flows.cells.outermost(cell)) {
         Cell::Member(member) => Some(member.name),
         Cell::Global(symbol) => Some(symbol.name),
+        Cell::Callers(element) if element.fields.iter().all(|field| field.pointee.is_some()) => {
+            Some(Name::from_ref("[]"))
+        }
         _ => None,
     }
 }

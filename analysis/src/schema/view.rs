@@ -114,6 +114,8 @@ pub(crate) struct View {
     pub backbone: Vec<Step>,
     /// Borrowed pointers of other records lead back to it too.
     pub is_part_of_graph: bool,
+    /// The backbones of the other structures that the record is in.
+    pub others: Vec<(Option<usize>, Vec<Step>)>,
     /// The other fields, but for the links of other structures.
     pub fields: Vec<Step>,
 }
@@ -177,6 +179,8 @@ pub(crate) fn view(flows: &Flows, schema: &Schema, record: RecordId, context: &C
             std::cmp::Reverse(*at),
         )
     };
+    let mut others: Vec<_> = views.iter().map(|(_, view)| (view.structure, view.backbone.clone())).collect();
+    others.extend((!shared.is_empty()).then(|| (None, shared.clone())));
     let mut view = match views.into_iter().enumerate().max_by_key(rank) {
         Some(best) if rank(&best).0 || followed(&shared) <= followed(&best.1.1.backbone).min(1) => best.1.1,
         Some((_, (_, own))) => {
@@ -188,6 +192,8 @@ pub(crate) fn view(flows: &Flows, schema: &Schema, record: RecordId, context: &C
             ..View::default()
         },
     };
+    others.retain(|(_, backbone)| backbone.iter().all(|step| !view.backbone.contains(step)));
+    view.others = others;
     let tagged = schema.record(record).variants.iter().filter(|(_, tag)| tag.is_some());
     let variants = tagged.flat_map(|&(variant, _)| steps(flows, schema, variant));
     for step in own.iter().cloned().chain(variants) {

@@ -41,3 +41,34 @@ fn an_edit_reaches_callers_only_if_it_changes_a_summary() {
     assert_eq!(verdict, Verdict::Unsafe);
     assert!(analysed > of_release, "`work` must see the new summary");
 }
+
+fn stack(count: &str, link: &str) -> String {
+    format!(
+        "void *malloc(__SIZE_TYPE__); void free(void *);
+        struct n {{ struct n *next; }};
+        struct stack {{ struct n *top; }};
+        void push(struct stack *s) {{ struct n *p = malloc(sizeof *p); p->next = {link}; s->top = p; }}
+        void pop(struct stack *s) {{ struct n *p = s->top; if (p) {{ s->top = p->next; free(p); }} }}
+        int count(struct stack *s) {{ int n = 0; for (struct n *p = s->top; p; p = p->next) {count} return n; }}"
+    )
+}
+
+/// How often an edit gathers a function's evidence, and how often it works out the project's flows or schema.
+fn infer(db: &mut Database, text: &str) -> (usize, usize) {
+    db.set_buffer(Path::new(PATH), Some(source::buffer_contents(text)));
+    crate::schema::schema(db);
+    let executed = db.take_executed();
+    let runs =
+        |name: &str| executed.iter().filter(|query| query.trim_end_matches('_').ends_with(name)).count();
+    (runs("function_evidence"), runs("project_flows") + runs("schema"))
+}
+
+#[test]
+fn an_edit_that_changes_no_evidence_recomputes_no_schema() {
+    let mut db = project("");
+    let first = stack("n += 1;", "s->top");
+    assert_eq!(infer(&mut db, &first), (3, 2));
+    assert_eq!(infer(&mut db, &format!("\n/* moved down */\n{first}")), (0, 0));
+    assert_eq!(infer(&mut db, &stack("{ n = n * 2 + 1; if (n > 9) n -= 3; }", "s->top")), (1, 0));
+    assert_eq!(infer(&mut db, &stack("{ n = n * 2 + 1; if (n > 9) n -= 3; }", "p")), (1, 2));
+}

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::contracts::{Contract, Needs, Returned, Start};
 use super::group::{Claim, Class};
 use super::invariant::{DANGLES, SHARES, bit, single};
+use super::memory::MISFIT;
 use super::relevance::Code;
 use super::run::{Cases, Run};
 use super::state::{Content, Memo, Place, State, Sum, Value, Var};
@@ -235,6 +236,11 @@ impl<'db> Run<'_, 'db> {
         match contract.needs {
             Needs::Caller(_) if can_inline => self.inline(code, state, base, is_wanted),
             Needs::Caller(unchecked) => Err(unchecked),
+            Needs::Members(unchecked) => match self.call_on_members(state.clone(), base, &code, contract) {
+                Some(states) => Ok(states),
+                None if can_inline => self.inline(code, state, base, is_wanted),
+                None => Err(unchecked),
+            },
             Needs::Trees(unchecked) => self.consume(state, base, &code, contract).map_err(|_| unchecked),
             Needs::Nothing if !contract.is_local && can_inline && self.verdict(&state).is_err() => {
                 self.inline(code, state, base, is_wanted)
@@ -259,7 +265,14 @@ impl<'db> Run<'_, 'db> {
     fn step_over(&mut self, mut state: State, base: usize, id: CodeId, contract: Contract) -> Cases<State> {
         let args: Vec<Value> =
             state.registers.split_off(base).into_iter().map(Option::unwrap_or_default).collect();
-        if self.checker.jumping.contains(id.index()) {
+        let is_handed =
+            |arg: &Value| self.start.hands(self.param_of(&state, arg.at)) && !state.has_nodes(arg.at);
+        if self.checker.writers.readers.contains(id.index())
+            && !self.rules.group.is_payload()
+            && args.iter().any(is_handed)
+        {
+            return Err(self.give_up(MISFIT));
+        } else if self.checker.jumping.contains(id.index()) {
             self.may_leave(&state)?;
         }
         if !contract.is_local {
@@ -303,12 +316,12 @@ impl<'db> Run<'_, 'db> {
 
     /// `above` has the nodes that the result is known to have been below.
     fn results(&self, mut state: State, id: CodeId, contract: Contract, above: u32) -> Vec<State> {
-        let mut null = state.clone();
-        null.push(Value::default());
+        let mut states = Vec::from_iter(contract.may_be_null.then(|| state.clone()));
+        states.iter_mut().for_each(|null| _ = null.push(Value::default()));
         let class = self.checker.code(id).and_then(|code| self.checker.result_class(&code));
         let has_escaped = contract.has_escaped;
         let id = match (contract.result, class) {
-            (Returned::Null, _) => return vec![null],
+            (Returned::Null, _) => return states,
             (Returned::Blank, _) => state.add_var(Var::New { is_blank: true, has_escaped }),
             (Returned::Apart, Some(_)) | (Returned::Detached, Some(Class::Block)) => {
                 state.add_var(Var::New { is_blank: false, has_escaped })
@@ -325,7 +338,43 @@ impl<'db> Run<'_, 'db> {
             state.nodes[node].above |= above;
         }
         state.push(id.into());
-        vec![null, state]
+        states.push(state);
+        states
+    }
+
+    /// `None` unless the claim holds, and each node that is passed is in the structure of the header.
+    fn call_on_members(
+        &mut self,
+        state: State,
+        base: usize,
+        code: &Code,
+        contract: Contract,
+    ) -> Option<Vec<State>> {
+        let (rules, (header, holder)) = (self.rules, self.checker.header(code)?);
+        let header = header.map_or(Sum::ZERO, |header| state.get(base + header).at);
+        let inside = state.node(header, holder).map_or(0, |top| rules.below(&state, top));
+        let mut members: Vec<Sum> = (0..state.nodes.len())
+            .filter(|&node| inside & bit(node) != 0)
+            .map(|node| state.nodes[node].id)
+            .collect();
+        members.extend(state.members.iter().filter(|(_, own, _)| *own == header).map(|(member, ..)| *member));
+        let is_member = |(param, _): &(usize, Class)| {
+            state.get(base + param) == Value::default() || members.contains(&state.get(base + param).at)
+        };
+        (self.checker.node_params(code).iter().all(is_member) && self.verdict(&state).is_ok())
+            .then_some(())?;
+        let had_lost = state.has_lost;
+        let mut states = self.step_over(state, base, code.id, Contract::unknown(false)).ok()?;
+        for state in states.iter_mut().filter(|_| contract.keeps_members) {
+            let result = state.unknown();
+            state.registers[base] = Some(result.into());
+            let result = self.checker.result_class(code).map(|_| result);
+            state
+                .members
+                .extend(members.iter().copied().chain(result).map(|member| (member, header, holder)));
+            state.has_lost = had_lost;
+        }
+        Some(states)
     }
 
     /// The callee takes whole trees, which whatever held them must then let go of.
@@ -383,6 +432,8 @@ impl<'db> Run<'_, 'db> {
                     && address.cell.is_none_or(|cell| self.checker.may_write(code.id, cell))
             });
             state.has_written |= above != u32::MAX;
+            self.trace.has_freed |= self.checker.result_class(code).is_none();
+            (state.has_lost, state.members) = (true, Vec::new());
             let result = if is_apart || contract.result == Returned::Null {
                 contract.result
             } else {
@@ -432,6 +483,7 @@ impl<'db> Run<'_, 'db> {
     /// was given, as it cannot know that nothing else holds it.
     pub fn havoc(&self, state: &mut State, args: &[Value]) {
         self.publish(state, args);
+        (state.has_lost, state.members) = (true, Vec::new());
         let group = self.rules.group;
         let is_private: Vec<bool> = state.nodes.iter().map(|node| state.is_private(node.id)).collect();
         let can_tell_it_is_free = group.claim == Claim::Acyclic || group.back.is_some();

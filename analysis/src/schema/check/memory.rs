@@ -13,7 +13,7 @@ use crate::schema::flows::{Cell, CellId};
 
 pub(super) const IN_BULK: &str = "copies or clears it in bulk";
 /// Only ever the reason why some start does not apply.
-const MISFIT: &str = "looks into a node that it was taken to be handed";
+pub(super) const MISFIT: &str = "looks into a node that it was taken to be handed";
 
 impl Run<'_, '_> {
     /// `pointee` is given for an address that is computed, and so may step through an array.
@@ -95,7 +95,7 @@ impl Run<'_, '_> {
             .and_then(|base| code.function.local(base).pointee)
             .filter(|layout| !layout.is_record());
         let address = self.address(&mut state, ir::Place { member, ..place }, pointee);
-        self.classify(state, address, code.cells(point))
+        if address.at.var == 0 { Vec::new() } else { self.classify(state, address, code.cells(point)) }
     }
 
     /// Splits on which of some cells an address names, where it does not say so itself.
@@ -262,6 +262,14 @@ impl Run<'_, '_> {
         };
         state.blame = Blame(Some((self.frame().code.function.symbol, self.frame().point)));
         let mut states = Vec::new();
+        if !state.members.is_empty() {
+            state.push(address);
+            for mut state in self.rules.resolve_members(state) {
+                let address = state.registers.pop().flatten().unwrap_or_default();
+                states.extend(self.write(state, address)?);
+            }
+            return Ok(states);
+        }
         for (mut state, spot) in self.opened(state, address, cell)? {
             if !self.rules.group.lasts.is_empty()
                 && self.rules.group.owns(cell)
@@ -277,7 +285,7 @@ impl Run<'_, '_> {
             }
             for (mut state, content) in self.contents(state, value, cell)? {
                 if let (Content::Node(node), true) = (content, self.rules.group.owns(cell)) {
-                    state.nodes[node].was_held = true;
+                    (state.nodes[node].was_held, self.trace.has_linked) = (true, true);
                 }
                 state.set(spot, content);
                 states.push(state);
@@ -331,6 +339,16 @@ impl Run<'_, '_> {
             .into_iter()
             .map(|(state, node)| (state, Content::Node(node)));
         null.into_iter().chain(nodes).collect()
+    }
+
+    /// An index is often computed twice from the same count.
+    pub fn load_number(&self, state: &mut State, from: ir::Place) -> Value {
+        let address = Value { cell: None, ..self.address(state, from, None) };
+        state.memo(Memo::Number(address)).unwrap_or_else(|| {
+            let value = state.add_var(Var::Old).into();
+            state.memos.push((Memo::Number(address), value));
+            value
+        })
     }
 
     pub fn load(&mut self, state: State, to: LocalId, from: ir::Place) -> Cases<State> {
@@ -498,6 +516,9 @@ impl Run<'_, '_> {
                 }
                 None => {}
             }
+        }
+        if dying.iter().any(|&node| group.is_node(state.nodes[node].class)) {
+            (state.has_lost, state.members, self.trace.has_freed) = (true, Vec::new(), true);
         }
         state.retain_nodes(|node| !dying.contains(&node), Some(Content::Dangling));
         state.memos.retain(|(memo, _)| !matches!(memo, Memo::Load(address) if address.at.var == block.var));

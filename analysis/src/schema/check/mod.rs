@@ -3,11 +3,14 @@
 //! Each writer runs symbolically from a heap that satisfies the guess, which is opened one cell at a
 //! time, and must leave one that does. A helper that does not is run inside each of its callers.
 
+mod boundary;
 mod calls;
+mod checker;
 mod contracts;
 mod group;
 mod invariant;
 mod memory;
+mod observe;
 mod open;
 mod relevance;
 mod run;
@@ -51,7 +54,7 @@ struct GroupKey<'db> {
 
 #[salsa::tracked]
 fn group_report<'db>(db: &'db dyn Db, key: GroupKey<'db>) -> Report {
-    contracts::check(db, key.group(db))
+    checker::check(db, key.group(db))
 }
 
 fn report<'db>(db: &'db dyn Db, group: &Group) -> &'db Report {
@@ -62,14 +65,14 @@ fn report<'db>(db: &'db dyn Db, group: &Group) -> &'db Report {
 fn strongest(db: &dyn Db, structure: usize, is_enough: impl Fn(&Group) -> bool) -> Result<Group, Unchecked> {
     let mut groups = Group::of_structure(flows(db), schema(db), structure);
     groups.retain(is_enough);
-    let mut last = None;
+    let mut first = None;
     for group in groups {
         match report(db, &group).unchecked {
             None => return Ok(group),
-            doubt => last = doubt,
+            doubt => first = first.or(doubt),
         }
     }
-    Err(last.unwrap_or_else(|| {
+    Err(first.unwrap_or_else(|| {
         beyond_the_check(
             db,
             schema(db).structures[structure].links[0],
@@ -141,6 +144,11 @@ pub(crate) fn unchecked(db: &dyn Db, fact: &Fact) -> Option<Unchecked> {
     }
 }
 
+/// A function whose callers outside the project are trusted by the proof of a structure.
+pub(crate) fn trusting(db: &dyn Db, structure: usize) -> Option<Symbol> {
+    report(db, &strongest(db, structure, |_| true).ok()?).trusting(flows(db))
+}
+
 /// How a structure stands at one point of a function.
 #[derive(Default)]
 pub(crate) struct Moment {
@@ -152,12 +160,12 @@ pub(crate) struct Moment {
 
 pub(crate) fn moment(db: &dyn Db, structure: usize, function: Symbol, probe: &Probe) -> Moment {
     match strongest(db, structure, |_| true) {
-        Ok(group) => contracts::observe(db, &group, report(db, &group), function, probe),
+        Ok(group) => observe::observe(db, &group, report(db, &group), function, probe),
         Err(_) => Moment::default(),
     }
 }
 
 pub(crate) fn borrowed_moment(db: &dyn Db, links: &[CellId], function: Symbol, probe: &Probe) -> Moment {
     let group = Group::of_borrowed(flows(db), schema(db), links);
-    contracts::observe(db, &group, report(db, &group), function, probe)
+    observe::observe(db, &group, report(db, &group), function, probe)
 }

@@ -7,6 +7,87 @@ use super::state::{Content, Place, Spot, State, Sum, Var};
 impl Rules<'_> {
     /// The cases in which the address `id` is a known node, each with that node.
     pub fn resolve(&self, mut state: State, id: Sum, class: Class) -> Vec<(State, usize)> {
+        match state
+            .members
+            .iter()
+            .position(|(member, ..)| *member == id)
+            .filter(|_| self.group.is_node(class))
+        {
+            Some(at) => {
+                let (_, header, holder) = state.members.remove(at);
+                self.resolve_member(state, id, class, (header, holder))
+            }
+            None => self.resolve_any(state, id, class),
+        }
+    }
+
+    /// A pointer is known to be in a structure only as long as that has not been changed.
+    pub fn resolve_members(&self, mut state: State) -> Vec<State> {
+        let (Some(&(id, ..)), Some(link)) = (state.members.last(), self.group.links().next()) else {
+            return vec![state];
+        };
+        let mut null = state.clone();
+        let null = (null.members.pop().is_some() && null.equate(id, Sum::ZERO)).then_some(null);
+        let nodes =
+            if id.var == 0 { Vec::new() } else { self.resolve(std::mem::take(&mut state), id, link.target) };
+        nodes
+            .into_iter()
+            .map(|(state, _)| state)
+            .chain(null)
+            .flat_map(|state| self.resolve_members(state))
+            .collect()
+    }
+
+    fn resolve_member(
+        &self,
+        mut state: State,
+        id: Sum,
+        class: Class,
+        (header, holder): (Sum, Class),
+    ) -> Vec<(State, usize)> {
+        let (register, mut cases) = (state.push(id.into()), Vec::new());
+        for (state, top) in self.resolve_any(state, header, holder) {
+            let lasts =
+                self.group.lasts.iter().filter(|last| self.group.holder_of(self.flows, last.cell) == holder);
+            let opened = lasts.fold(vec![state], |states, last| {
+                states
+                    .into_iter()
+                    .flat_map(|state| self.open(state, single(top, last.cell)))
+                    .map(|(state, _)| state)
+                    .collect()
+            });
+            for (mut state, node) in opened
+                .into_iter()
+                .flat_map(|state| self.resolve_any(state.clone(), state.get(register).at, class))
+            {
+                state.registers.pop();
+                let inside = self.below(&state, top) | bit(top);
+                let is_chain = self.group.links().count() == 1
+                    && !self.group.owners.iter().any(|owner| self.flows.cells.is_repeated(owner.cell));
+                let has_room = |&above: &usize| {
+                    inside & bit(above) != 0
+                        && self.has_unopened(&state, above)
+                        && (!is_chain || self.under(&state, above).is_empty())
+                };
+                for above in (0..state.nodes.len()).filter(has_room).filter(|&above| {
+                    state.nodes[node].place == Place::Any && state.nodes[above].above & bit(node) == 0
+                }) {
+                    let mut state = state.clone();
+                    self.put_under(&mut state, above, node);
+                    cases.push((state, node));
+                }
+                // One that hangs from a node whose place is not known may be inside with it.
+                cases.extend(
+                    (inside & bit(node) != 0
+                        || state.nodes[node].place != Place::Any && self.is_adrift(&state, node))
+                    .then_some((state, node)),
+                );
+            }
+        }
+        cases
+    }
+
+    fn resolve_any(&self, mut state: State, id: Sum, class: Class) -> Vec<(State, usize)> {
         if let Some(known) = state.node(id, class) {
             return vec![(state, known)];
         }
@@ -66,7 +147,7 @@ impl Rules<'_> {
         (0..state.nodes.len()).filter(|&node| state.nodes[node].place == Place::Under(holder)).collect()
     }
 
-    pub fn put_under(&self, state: &mut State, holder: usize, node: usize) {
+    fn put_under(&self, state: &mut State, holder: usize, node: usize) {
         state.nodes[node].place = Place::Under(holder);
         self.descend(state, holder, node);
     }

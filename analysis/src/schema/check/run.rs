@@ -6,7 +6,8 @@ use std::rc::Rc;
 use rustc_hash::FxHashSet;
 
 use super::Unchecked;
-use super::contracts::{Checker, Start, Trace};
+use super::checker::Checker;
+use super::contracts::{Start, Trace};
 use super::group::Class;
 use super::invariant::{BREAKS_RING, Rules, Verdict};
 use super::relevance::Code;
@@ -147,13 +148,6 @@ impl<'db> Run<'_, 'db> {
                     });
                 }
                 self.watch(&state);
-                if self.checker.is_traced {
-                    eprintln!(
-                        "{} {:?}\n    {state}",
-                        self.frame().code.function.symbol.name,
-                        (block.0, index)
-                    );
-                }
                 match code.instrs.get(index) {
                     Some(instr) => {
                         let cases = self.step(state, instr)?;
@@ -245,6 +239,15 @@ impl<'db> Run<'_, 'db> {
 
     fn step(&mut self, mut state: State, instr: &Instr) -> Cases<State> {
         let function = self.frame().code.function;
+        if !matches!(
+            instr,
+            Instr::Assign { .. }
+                | Instr::Load { .. }
+                | Instr::Enter(_)
+                | Instr::Store { scalar: Scalar::Pointer { .. }, .. }
+        ) {
+            state.forget_numbers();
+        }
         match *instr {
             Instr::Assign { to, value: ref value @ Rvalue::Binary { .. } }
                 if !self.is_relevant(Operand::Local(to)) =>
@@ -261,6 +264,12 @@ impl<'db> Run<'_, 'db> {
             }
             Instr::Load { to, from, scalar: Scalar::Pointer { .. } } if self.needs(&state, to, from) => {
                 return self.load(state, to, from);
+            }
+            Instr::Load { to, from, scalar: Scalar::Int(_) }
+                if self.is_relevant(Operand::Local(to)) && from.member.is_some() =>
+            {
+                let value = self.load_number(&mut state, from);
+                self.assign(&mut state, to, Some(value));
             }
             Instr::Load { to, .. } => self.assign(&mut state, to, None),
             Instr::Store { to, value, scalar: Scalar::Pointer { .. } } => {

@@ -113,6 +113,8 @@ pub(super) struct Entry {
 pub(super) enum Memo {
     /// From a cell outside the group.
     Load(Value),
+    /// Until any number is stored, or anything is called.
+    Number(Value),
     Binary(BinaryOp, Sum, Sum),
 }
 
@@ -141,6 +143,10 @@ pub(super) struct State {
     pub entries: Vec<Entry>,
     pub memos: Vec<(Memo, Value)>,
     pub unequal: Vec<(Sum, Sum)>,
+    /// Pointers that have not been looked at, each NULL or a node below this header.
+    pub members: Vec<(Sum, Sum, Class)>,
+    /// Some node has been freed, or dropped with nothing to hold it.
+    pub has_lost: bool,
     /// A node that was there before the run has been changed.
     pub has_written: bool,
     pub blame: Blame,
@@ -172,6 +178,8 @@ impl Default for State {
             entries,
             memos,
             unequal,
+            members: Vec::new(),
+            has_lost: false,
             has_written: false,
             blame: Blame::default(),
         }
@@ -235,6 +243,10 @@ impl State {
         let (lost, kept): (Vec<_>, Vec<_>) = self.memos.iter().copied().partition(is_lost);
         self.memos = kept;
         lost.into_iter().for_each(|(_, value)| self.escape(value.at));
+    }
+
+    pub fn forget_numbers(&mut self) {
+        self.memos.retain(|(memo, _)| !matches!(memo, Memo::Number(_)));
     }
 
     pub fn memo(&self, memo: Memo) -> Option<Value> {
@@ -307,11 +319,12 @@ impl State {
         }
         for (memo, known) in &mut self.memos {
             match memo {
-                Memo::Load(address) => value(address, &mut visit),
+                Memo::Load(address) | Memo::Number(address) => value(address, &mut visit),
                 Memo::Binary(_, left, right) => [left, right].into_iter().for_each(&mut visit),
             }
             value(known, &mut visit);
         }
+        self.members.iter_mut().flat_map(|(member, header, _)| [member, header]).for_each(&mut visit);
         self.unequal.iter_mut().flat_map(|(left, right)| [left, right]).for_each(visit);
     }
 
@@ -407,70 +420,5 @@ impl State {
             Some(Entry { spot: moved(entry.spot)?, content, ..*entry })
         };
         self.entries = self.entries.iter().filter_map(entry).collect();
-    }
-}
-
-impl std::fmt::Display for State {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let s = |s: Sum| format!("v{}{:+}", s.var, s.offset).replace("+0", "");
-        let v = |v: Value| {
-            format!(
-                "{}{}{}",
-                s(v.at),
-                v.index.map_or(String::new(), |i| format!("[{}]", s(i))),
-                v.cell.map_or(String::new(), |c| format!("@{}", c.0))
-            )
-        };
-        for (i, r) in self.registers.iter().enumerate() {
-            if let Some(r) = r {
-                write!(f, "r{i}={} ", v(*r))?;
-            }
-        }
-        for (i, n) in self.nodes.iter().enumerate() {
-            write!(
-                f,
-                "| n{i}={} {:?} {:?}{}{}{} ",
-                s(n.id),
-                n.class,
-                n.place,
-                if n.is_blank { " blank" } else { "" },
-                if n.is_apart { " apart" } else { "" },
-                n.spent.map_or(String::new(), |x| format!(" spent {}", s(x)))
-            )?;
-        }
-        for e in &self.entries {
-            write!(
-                f,
-                "| n{}.{}[{}]={:?}{} ",
-                e.spot.holder,
-                e.spot.cell.0,
-                s(e.spot.index),
-                e.content,
-                if e.is_written { "*" } else { "" }
-            )?;
-        }
-        for (m, x) in &self.memos {
-            if let Memo::Load(a) = m {
-                write!(f, "| *{}={} ", v(*a), v(*x))?;
-            } else {
-                write!(f, "| op={} ", v(*x))?;
-            }
-        }
-        write!(
-            f,
-            "| ne {} {:?}",
-            self.unequal.len(),
-            self.vars
-                .iter()
-                .map(|v| match v {
-                    Var::Old => 'o',
-                    Var::Late => 'l',
-                    Var::New { has_escaped: true, .. } => 'E',
-                    Var::New { .. } => 'N',
-                    Var::Static(_) => 's',
-                    Var::Freed => 'f',
-                })
-                .collect::<String>()
-        )
     }
 }

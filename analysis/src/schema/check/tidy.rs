@@ -95,6 +95,7 @@ impl Rules<'_> {
     /// Keeps the memos that can be asked for again, and tells which unknowns can still be named.
     fn drop_memos(&self, state: &mut State) -> Vec<bool> {
         const DEEPEST: usize = 3;
+        state.forget_numbers();
         let mut named: Vec<bool> = state.vars.iter().map(|var| matches!(var, Var::Static(_))).collect();
         let name = |named: &mut [bool], value: super::state::Value| {
             [value.at].into_iter().chain(value.index).for_each(|sum| named[sum.var as usize] = true)
@@ -112,7 +113,9 @@ impl Rules<'_> {
             let is_named = |sum: Sum| named[sum.var as usize];
             let reached: Vec<_> = pending
                 .extract_if(.., |(memo, _)| match *memo {
-                    Memo::Load(address) => is_named(address.at) && address.index.is_none_or(is_named),
+                    Memo::Load(address) | Memo::Number(address) => {
+                        is_named(address.at) && address.index.is_none_or(is_named)
+                    }
                     Memo::Binary(_, left, right) => is_named(left) && is_named(right),
                 })
                 .collect();
@@ -124,6 +127,8 @@ impl Rules<'_> {
         pending.retain(|(memo, _)| !is_outlived(memo));
         pending.into_iter().for_each(|(_, value)| state.escape(value.at));
         state.memos = kept;
+        state.members.retain(|(member, ..)| member.var != 0 && named[member.var as usize]);
+        state.members.iter().for_each(|(_, header, _)| named[header.var as usize] = true);
         state.unequal.retain(|(left, right)| named[left.var as usize] && named[right.var as usize]);
         named
     }
@@ -252,6 +257,7 @@ impl Rules<'_> {
             ([], Place::Under(holder)) => Place::Under(holder),
             _ => Place::Any,
         };
+        state.has_lost |= place == Place::Any && self.group.is_node(state.nodes[node].class);
         let children: Vec<Entry> = state
             .entries
             .iter()
@@ -323,4 +329,5 @@ fn renumber(state: &mut State) {
     state.entries.sort();
     crate::sets::sort(&mut state.memos);
     crate::sets::sort(&mut state.unequal);
+    crate::sets::sort(&mut state.members);
 }

@@ -4,10 +4,11 @@ use fixedbitset::FixedBitSet;
 
 use super::Unchecked;
 use super::group::{Class, Group};
+use super::memory::IN_BULK;
 use crate::db::Db;
 use crate::ir::{self, Layout, Name, Symbol};
 use crate::schema::evidence::{Term, ValueId};
-use crate::schema::flows::{Body, Cell, CellId, CodeId, Flows, Origin, addressed, loaded, typed};
+use crate::schema::flows::{Body, Cell, CellId, CodeId, Flows, Origin, RecordId, addressed, loaded, typed};
 use crate::schema::model::Schema;
 
 pub(super) const NEVER_SET: &str = "no function of the project sets it";
@@ -43,6 +44,20 @@ pub(super) fn has_slots(flows: &Flows, group: &Group, layout: Layout) -> bool {
         .any(|field| ir::members_to(layout, field).last().is_some_and(is_slot))
 }
 
+/// The same for a record, or a larger one that starts with it.
+fn may_have_slots(flows: &Flows, group: &Group, record: RecordId) -> bool {
+    let layout = flows.cells.record(record);
+    let holders = group
+        .cells()
+        .into_iter()
+        .filter_map(|cell| flows.cells.holder(cell))
+        .map(|holder| flows.cells.record(holder));
+    has_slots(flows, group, layout)
+        || holders.into_iter().any(|holder| {
+            holder.fields.first().and_then(|first| first.part).is_some_and(|(part, _)| part == layout)
+        })
+}
+
 /// Whether bytes that are written through a pointer may be the group's.
 pub(super) fn may_cover(flows: &Flows, group: &Group, body: &Body, to: ValueId) -> bool {
     let origins = body.global(to);
@@ -59,16 +74,71 @@ pub(super) fn may_cover(flows: &Flows, group: &Group, body: &Body, to: ValueId) 
     match is_member {
         Some(member) => is_inside(member),
         None if declared.is_some_and(|layout| layout.is_record()) => {
-            declared.is_some_and(|layout| has_slots(flows, group, layout))
+            typed(&origins).any(|record| may_have_slots(flows, group, record))
         }
         None => {
-            typed(&origins).any(|record| has_slots(flows, group, flows.cells.record(record)))
+            typed(&origins).any(|record| may_have_slots(flows, group, record))
                 || body.cells_at(to).iter().copied().chain(addressed(&origins)).any(|cell| group.has(cell))
                 || loaded(&origins)
                     .filter_map(|array| flows.cells.find(Cell::Elements(array)))
                     .any(|cell| group.has(cell))
         }
     }
+}
+
+fn is_untyped(body: &Body, value: ValueId) -> bool {
+    body.evidence().member_at(value).is_none()
+        && body.evidence().values[value.index()]
+            .pointee
+            .is_none_or(|layout| !layout.is_record() && !layout.has_pointers())
+}
+
+/// Whether a `char *` or `void *` may be the start of a record with one of the group's slots.
+fn is_seen_as_bytes(flows: &Flows, group: &Group, body: &Body, value: ValueId) -> bool {
+    let origins = body.global(value);
+    is_untyped(body, value)
+        && (typed(&origins).any(|record| has_slots(flows, group, flows.cells.record(record)))
+            || addressed(&origins).any(|cell| group.has(cell)))
+}
+
+fn is_new_bytes(body: &Body, value: ValueId) -> bool {
+    is_untyped(body, value) && body.local(value).contains(&Origin::Fresh)
+}
+
+/// Whether a link of some generic record lies where the block's own type has one of the group's slots.
+fn is_through_other_type(flows: &Flows, group: &Group, body: &Body, address: ValueId) -> bool {
+    let Some((holder, member)) = body.evidence().member_at(address) else { return false };
+    let is_generic = member.field().is_some_and(|field| field.pointee == Some(member.record.name));
+    let is_covered = |record: RecordId| {
+        let mut fields = flows.cells.pointers(record).filter(|(field, _)| field.offset == member.offset);
+        fields.any(|(_, path)| {
+            path.last().is_some_and(|&cell| group.has(cell) && !body.cells_at(address).contains(&cell))
+        })
+    };
+    let sources =
+        body.evidence().leaves(holder, |term| if let Term::Merge(values) = term { values } else { &[] });
+    let is_cast = |&source: &ValueId| match *body.evidence().term(source) {
+        Term::Cast(inner, _) => typed(&body.global(inner)).any(is_covered),
+        _ => false,
+    };
+    is_generic && sources.iter().any(is_cast)
+}
+
+/// Whether an address was read from a union in which only another member, one that leads to the group's
+/// slots, is ever set.
+fn is_punned(flows: &Flows, group: &Group, body: &Body, address: ValueId) -> bool {
+    loaded(&body.global(address)).any(|cell| {
+        let Cell::Member(member) = flows.cells.get(cell) else { return false };
+        let mut overlaid =
+            flows.cells.holder(cell).into_iter().flat_map(|holder| flows.cells.pointers(holder));
+        flows.contents(cell).is_empty()
+            && overlaid.any(|(field, path)| {
+                field.offset == member.offset
+                    && path.last().is_some_and(|&other| {
+                        typed(flows.contents(other)).any(|it| has_slots(flows, group, flows.cells.record(it)))
+                    })
+            })
+    })
 }
 
 /// The offsets at which a record is, or has, a node of the group's ring.
@@ -130,11 +200,33 @@ impl Writers {
                     let covered = library.copies.map(|(to, _)| to).or(library.clears).and_then(arg);
                     writes |= covered.is_some_and(|to| may_cover(flows, group, body, to))
                         || library.allocates_through.and_then(arg).is_some_and(is_slot);
+                    let copied = library.copies.and_then(|(to, from)| arg(to).zip(arg(from)));
+                    let is_record =
+                        |from| typed(&body.global(from)).any(|it| may_have_slots(flows, group, it));
+                    if copied.is_some_and(|(to, from)| {
+                        is_new_bytes(body, to)
+                            && (is_record(from) || is_seen_as_bytes(flows, group, body, from))
+                    }) {
+                        return Err(blame(IN_BULK));
+                    }
                     let is_lent = |&arg: &ValueId| addressed(&body.global(arg)).any(|cell| group.has(cell));
                     if library.is_opaque && call.args.iter().flatten().any(is_lent) {
                         return Err(blame("passes the field's address to a function without a body"));
                     }
                 }
+            }
+            let mut written = evidence.bytes_written.iter();
+            let is_copy =
+                || evidence.bytes_read.iter().any(|&from| is_seen_as_bytes(flows, group, body, from));
+            if written
+                .any(|&to| is_seen_as_bytes(flows, group, body, to) || is_new_bytes(body, to) && is_copy())
+            {
+                return Err(blame("writes it byte by byte"));
+            } else if evidence.stores.iter().any(|store| {
+                is_through_other_type(flows, group, body, store.to)
+                    || is_punned(flows, group, body, evidence.object(store.to))
+            }) {
+                return Err(blame("writes it as a member of another type"));
             }
             let makes_node = |value: ValueId| {
                 let is_ring_node = matches!(*evidence.term(value), Term::Cast(_, layout) if !ring_nodes_in(flows, schema, group, layout).is_empty());

@@ -126,6 +126,14 @@ impl<'a> Gatherer<'a> {
                 let from = self.whole(point, from);
                 self.copy(point, to, Some(from), Some(layout));
             }
+            Instr::Store { to, .. } if to.member.is_none() && to.record.is_none() => {
+                let bytes = self.as_bytes(point, to.base);
+                crate::sets::add_new(&mut self.evidence.bytes_written, bytes);
+            }
+            Instr::Load { from, scalar: Scalar::Int(_), .. } if from.member.is_none() => {
+                let bytes = self.as_bytes(point, from.base);
+                crate::sets::add_new(&mut self.evidence.bytes_read, bytes);
+            }
             Instr::Zero { to, .. } => self.copy(point, to, None, None),
             Instr::Call { callee, ref args, .. } => {
                 let callee = self.value(point, callee);
@@ -141,6 +149,20 @@ impl<'a> Gatherer<'a> {
             let value = self.assigned(point);
             self.points.entry(Item::Value(value)).or_insert(point);
         }
+    }
+
+    /// A pointer, as one to the numbers that are read or written through it.
+    fn as_bytes(&mut self, point: Point, operand: Operand) -> ValueId {
+        let value = self.value(point, operand);
+        let pointee = operand
+            .local()
+            .and_then(|local| self.function.local(local).pointee)
+            .filter(|layout| !layout.is_record());
+        let is_declared_otherwise =
+            self.evidence.values[value.index()].pointee.is_some_and(|layout| layout.is_record());
+        pointee
+            .filter(|_| is_declared_otherwise)
+            .map_or(value, |bytes| self.term(Term::Cast(value, bytes), pointee))
     }
 
     fn copy(&mut self, point: Point, to: Place, from: Option<ValueId>, layout: Option<Layout>) {

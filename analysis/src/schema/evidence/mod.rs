@@ -135,6 +135,9 @@ pub(crate) struct Evidence {
     /// Pointers that are compared for equality.
     pub tests: Vec<(ValueId, ValueId)>,
     pub numbers: Vec<Number>,
+    /// Pointers through which numbers are stored and loaded without naming a member.
+    pub bytes_written: Vec<ValueId>,
+    pub bytes_read: Vec<ValueId>,
 }
 
 /// One item of a function's evidence, from which its place can be found again.

@@ -119,19 +119,21 @@ impl<'a> Gatherer<'a> {
 
     /// The member or global that an integer was loaded from, perhaps masked or off by a constant.
     fn read_from(&self, point: Point, operand: Operand, depth: u32) -> Option<(Point, Place)> {
-        match self.source(point, operand)? {
-            (at, &Instr::Load { from, .. }) => is_named(from).then_some((at, from)),
-            (at, Instr::Assign { value, .. }) => match *value {
-                Rvalue::Use(value)
-                | Rvalue::Convert { value, .. }
-                | Rvalue::Binary {
-                    op: BinaryOp::Add | BinaryOp::Sub | BinaryOp::And,
-                    left: value,
-                    right: Operand::Int(_),
-                    ..
-                } => self.read_from(at, value, depth.checked_sub(1)?),
-                _ => None,
-            },
+        let (at, instr) = self.source(point, operand)?;
+        let value = match instr {
+            &Instr::Load { from, .. } => return is_named(from).then_some((at, from)),
+            Instr::Assign { value, .. } => value,
+            _ => return None,
+        };
+        match *value {
+            Rvalue::Use(value)
+            | Rvalue::Convert { value, .. }
+            | Rvalue::Binary {
+                op: BinaryOp::Add | BinaryOp::Sub | BinaryOp::And,
+                left: value,
+                right: Operand::Int(_),
+                ..
+            } => self.read_from(at, value, depth.checked_sub(1)?),
             _ => None,
         }
     }

@@ -311,6 +311,25 @@ impl Solver<'_> {
         let mut pending: Vec<(Option<CellId>, Origin)> =
             origins.into_iter().map(|origin| (None, origin)).collect();
         let mut seen = FxHashSet::default();
+        // A pointer to a record that is used as a pointer to a pointer names the record's own members.
+        let is_moved = matches!(evidence.term(address), Term::Element(_))
+            || matches!(*evidence.term(address), Term::Cast(inner, _) if matches!(evidence.term(inner), Term::Element(_)));
+        let is_to_link = pending.iter().any(
+            |(_, origin)| matches!(*origin, Origin::Address(cell) if self.flows.cells.holds_addresses(cell)),
+        );
+        for record in pending
+            .iter()
+            .filter_map(|(_, origin)| if let Origin::Typed(record) = origin { Some(*record) } else { None })
+            .filter(|_| !is_to_link)
+        {
+            cells.extend(
+                self.flows
+                    .cells
+                    .pointers(record)
+                    .filter(|(field, _)| is_moved || field.offset == 0)
+                    .filter_map(|(_, path)| path.last().copied()),
+            );
+        }
         while let Some((through, origin)) = pending.pop() {
             match (through, origin) {
                 (_, Origin::Address(cell)) if self.flows.cells.holds_addresses(cell) => {
@@ -323,7 +342,10 @@ impl Solver<'_> {
                         cells.extend(homes.into_iter().map(|home| self.elements(home)));
                     }
                 }
-                (_, Origin::Loaded(cell)) if seen.insert(cell) => {
+                (_, Origin::Loaded(cell))
+                    if self.flows.cells.field(cell).is_none_or(|field| field.pointee.is_none())
+                        && seen.insert(cell) =>
+                {
                     self.watch(Watched::Contents(cell));
                     let contents = self.flows.contents(cell).iter().map(|&origin| (Some(cell), origin));
                     pending.extend(contents);

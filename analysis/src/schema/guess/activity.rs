@@ -125,17 +125,32 @@ impl Activity {
 
     fn update(&mut self, flows: &Flows, body: &Body, summaries: &[Summary]) {
         let evidence = body.evidence();
-        let (mut freed, mut emptied, mut kept, mut links) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let (mut freed, mut emptied, mut kept, mut links) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::<Link>::new());
         for (item, store) in
             (0..).map(Item::Store).zip(&evidence.stores).filter(|(_, store)| !body.is_null(store.value))
         {
             for &cell in body.cells_at(store.to).iter().filter(|&&cell| flows.cells.is_slot(cell)) {
-                if !is_address_of_link(flows, body, store.value) {
+                if !is_address_of_link(flows, body, store.value)
+                    && evidence.object(store.to) != evidence.object(store.value)
+                {
                     kept.extend(self.roots(store.value).iter().map(|&root| (root, cell, item)));
                 }
                 let link = |(holder, is_beyond)| Link { holder, cell, value: store.value, is_beyond, item };
                 links.extend(holders(body, store.to).into_iter().map(link));
             }
+        }
+        // A record that is built in a variable and then copied is linked where it is copied to.
+        for (to, from) in
+            evidence.copies.iter().filter_map(|copy| Some((evidence.object(copy.to), copy.from?)))
+        {
+            let is_built = matches!(evidence.term(from), Term::Variable(..));
+            let moved: Vec<Link> = links
+                .iter()
+                .filter(|link| is_built && link.holder == from)
+                .map(|link| Link { holder: to, ..*link })
+                .collect();
+            links.extend(moved);
         }
         let counts = evidence
             .numbers

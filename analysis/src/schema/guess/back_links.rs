@@ -101,6 +101,9 @@ impl Guess<'_> {
     fn invert(&mut self, forward: CellId, back: CellId, pairing: Pairing) {
         let slot = self.slot_mut(back);
         slot.role = Role::BackLink;
+        if pairing.is_to_link {
+            (slot.is_to_link, slot.is_array, slot.targets) = (true, false, Vec::new());
+        }
         add_new(&mut slot.of, forward);
         let (code, item) = pairing.place;
         self.clues.slots[back.index()].places.push(Clue { reason: Reason::Inverts, code, item });
@@ -110,6 +113,10 @@ impl Guess<'_> {
     /// What points back at an owner's holder is its back link.
     pub(super) fn pair_with_owners(&mut self) {
         for (forward, back, pairing) in self.pairs() {
+            let is_reversed = !pairing.is_directed
+                && self.role(forward) == Role::Unknown
+                && self.cells.field(forward).is_some_and(|field| field.pointee.is_some());
+            let (forward, back) = if is_reversed { (back, forward) } else { (forward, back) };
             if self.role(forward) == Role::Owns && matches!(self.role(back), Role::Unknown | Role::BackLink) {
                 self.invert(forward, back, pairing);
             }

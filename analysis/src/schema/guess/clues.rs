@@ -45,6 +45,8 @@ pub(super) struct SlotClues {
     /// It is stored to in a block that may be older than the value.
     pub is_rewired: bool,
     pub shares: bool,
+    /// One new node is spliced into several of its elements, as in a skip list.
+    pub interleaves: bool,
     /// Links along which nodes are put before the one that it points at.
     pub heads: Vec<CellId>,
     /// Links along which it, or a walk from it, moves on.
@@ -289,11 +291,17 @@ impl<'a> Reader<'a> {
                 for other in taken_from.into_iter().flat_map(|from| self.slots_at(from)).collect::<Vec<_>>() {
                     add_new(&mut self.slot(cell).mates, other);
                 }
+                let is_node = origins.iter().any(|origin| matches!(origin, Origin::Fresh | Origin::Outside));
+                if is_node
+                    && self.evidence.member_at(store.to).is_none()
+                    && !self.flows.cells.is_repeated(cell)
+                    && cells.len() > 1
+                {
+                    self.slot(cell).chains = true;
+                    self.note(cell, Reason::Inserted, item);
+                }
                 // A store through a cursor over links may as well be to the first of them.
-                for &link in cells.iter().filter(|&&link| {
-                    link != cell
-                        && origins.iter().any(|origin| matches!(origin, Origin::Fresh | Origin::Outside))
-                }) {
+                for &link in cells.iter().filter(|&&link| link != cell && is_node) {
                     add_new(&mut self.slot(cell).heads, link);
                 }
             }
@@ -463,9 +471,13 @@ impl<'a> Reader<'a> {
         {
             return;
         }
+        let is_spliced =
+            before.is_some_and(|first| self.slots_at(first).eq([link.cell])) && self.is_new(link.holder);
+
         let is_cons = before.is_none() && after.is_none() && is_cursor(node, link.holder);
         self.slot(link.cell).chains |= !is_cons;
         self.slot(link.cell).conses |= is_cons;
+        self.slot(link.cell).interleaves |= is_spliced && self.flows.cells.is_repeated(link.cell);
         self.note(link.cell, Reason::Inserted, link.item);
         for first in before.into_iter().flat_map(|first| self.slots_at(first)).collect::<Vec<_>>() {
             add_new(&mut self.slot(first).heads, link.cell);

@@ -28,10 +28,8 @@ impl Guess<'_> {
         for cell in self.open_slots().into_iter().filter(|&cell| self.is_recursive(cell)).collect::<Vec<_>>()
         {
             let clues = self.clues.of(cell);
-            let is_built = clues.chains
-                || clues.conses && self.strangers(cell) == 0
-                || clues.loops && clues.walks > 0
-                || self.is_inverted(cell);
+            let is_built =
+                clues.chains || clues.conses && self.strangers(cell) == 0 || self.is_inverted(cell);
             // A `void *` is a link only if it is declared for nothing else.
             let is_payload =
                 self.cells.field(cell).is_some_and(|field| field.pointee.is_none() && field.repeat.is_none())
@@ -74,7 +72,12 @@ impl Guess<'_> {
                         && self.get_the_same(other, link, cell)
                 });
             let first = first.max_by_key(|&other| {
-                (self.clues.of(other).starts.contains(&link), self.clues.of(other).release)
+                (
+                    self.clues.of(other).heads.contains(&link),
+                    self.clues.of(other).starts.contains(&link),
+                    !self.cells.is_repeated(other),
+                    self.clues.of(other).release,
+                )
             });
             if let Some(first) = first {
                 add_new(&mut self.roots, (first, link));
@@ -349,8 +352,8 @@ impl Guess<'_> {
         };
         let owners = self.slots().filter(|&owner| self.schema.slot(owner).holds() && gets_from(owner));
         owners
-            .filter(|&owner| self.cells.outermost(cell) != owner)
-            .find(|owner| is_beside(&self.cells.outermost(*owner)))
+            .filter(|&owner| self.cells.outermost(cell) != owner && is_beside(&self.cells.outermost(owner)))
+            .min_by_key(|&owner| self.cells.is_repeated(owner))
     }
 
     pub(super) fn settle_the_rest(&mut self) {
@@ -375,6 +378,22 @@ impl Guess<'_> {
                 Some(owner) => (slot.role, slot.of, slot.is_last) = (Role::Shortcut, vec![owner], is_last),
                 None if contents.iter().any(is_told) => slot.role = Role::Borrowed,
                 None => {}
+            }
+        }
+        for back in self.slots().filter(|&cell| self.role(cell) == Role::BackLink).collect::<Vec<_>>() {
+            let slot = self.schema.slot(back);
+            let lies_in = |forward: CellId, target: RecordId| {
+                self.cells
+                    .pointers(target)
+                    .any(|(_, path)| path.last() == Some(&self.cells.outermost(forward)))
+            };
+            let is_inverted = |&forward: &CellId| {
+                self.role(forward) != Role::Shortcut
+                    && (slot.is_to_link || slot.targets.iter().any(|&target| lies_in(forward, target)))
+            };
+            let owners: Vec<CellId> = slot.of.iter().copied().filter(is_inverted).collect();
+            if !owners.is_empty() {
+                self.slot_mut(back).of = owners;
             }
         }
         // An array whose elements are more of the structure is a part of it.

@@ -147,7 +147,9 @@ impl Guess<'_> {
         // What a destructor descends into has one owner, whatever else points at it.
         let is_shared =
             |link: CellId| self.clues.of(link).shares && self.clues.of(link).release < Release::WithHolder;
-        let shares = links.iter().any(|&link| is_shared(link) || self.role(link) == Role::Counted);
+        let shares = links.iter().any(|&link| {
+            is_shared(link) || self.clues.of(link).interleaves || self.role(link) == Role::Counted
+        });
         let end = self.end(&links, branches);
         let structure = Some(self.schema.structures.len());
         links.iter().for_each(|&link| self.slot_mut(link).structure = structure);
