@@ -102,7 +102,11 @@ impl Rules<'_> {
                 return Err(SHARES);
             }
             self.is_whole_ring_node(state, node).then_some(()).ok_or(BREAKS_RING)?;
-            self.is_mirrored(state, node).then_some(()).ok_or(BREAKS_BACK)?;
+            // A back link that suits an owner outside the part does not suit the one inside it.
+            let is_contested = holders > 0
+                && self.holding(state, node).count() > holders
+                && self.group.has_back(state.nodes[node].class).is_some();
+            (self.is_mirrored(state, node) && !is_contested).then_some(()).ok_or(BREAKS_BACK)?;
             for last in &self.group.lasts {
                 self.is_last_right(state, node, last).then_some(()).ok_or(BREAKS_LAST)?;
             }
