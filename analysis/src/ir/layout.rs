@@ -1,5 +1,7 @@
 //! What the analysis keeps of C's types: sizes, and names for the bytes of a block.
 
+use std::cmp::Ordering;
+
 use internment::Intern;
 
 pub(crate) use crate::source::Name;
@@ -48,7 +50,7 @@ impl Scalar {
 pub(crate) type Layout = Intern<LayoutData>;
 
 /// An object type, flattened to its scalars.
-#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct LayoutData {
     /// `struct node`, a typedef's name for an untagged record, or `int[4]`. Never holds a position.
     pub name: Name,
@@ -78,6 +80,22 @@ pub(crate) struct Repeat {
     pub stride: u64,
     /// `None` for a flexible array member.
     pub count: Option<u64>,
+}
+
+impl Ord for LayoutData {
+    fn cmp(&self, other: &Self) -> Ordering {
+        // Each field names its part's layout, so walking equal layouts is exponential in their nesting.
+        if std::ptr::eq(self, other) {
+            return Ordering::Equal;
+        }
+        (self.name, self.size, &self.fields).cmp(&(other.name, other.size, &other.fields))
+    }
+}
+
+impl PartialOrd for LayoutData {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
 }
 
 impl LayoutData {

@@ -10,12 +10,15 @@ use crate::ir::{Comparison, Operand};
 /// Paths, each with the answer that the comparison has on it.
 pub(crate) type Answers = SmallVec<[(Path, bool); 2]>;
 
+/// One for each side. A side that is still folded then cannot be unfolded from here.
+const MOST_UNFOLDINGS: u32 = 2;
+
 impl Machine<'_, '_> {
     pub fn branch(&mut self, path: Path, test: Comparison, operands: [Operand; 2]) -> Result<Answers, Halt> {
         let mut answers = Answers::new();
         for path in self.present(path, operands[0])? {
             for path in self.present(path, operands[1])? {
-                answers.extend(self.compare(path, test, operands)?);
+                answers.extend(self.compare(path, test, operands, MOST_UNFOLDINGS)?);
             }
         }
         if answers.len() > 1 || operands.iter().any(|&operand| self.function.is_pointer(operand)) {
@@ -24,7 +27,13 @@ impl Machine<'_, '_> {
         Ok(answers)
     }
 
-    fn compare(&mut self, mut path: Path, test: Comparison, operands: [Operand; 2]) -> Result<Answers, Halt> {
+    fn compare(
+        &mut self,
+        mut path: Path,
+        test: Comparison,
+        operands: [Operand; 2],
+        unfoldings: u32,
+    ) -> Result<Answers, Halt> {
         let values = [self.value(&mut path, operands[0])?, self.value(&mut path, operands[1])?];
         let equality = matches!(test, Comparison::Eq | Comparison::Ne);
         let is_pointer = |side: usize| {
@@ -68,9 +77,10 @@ impl Machine<'_, '_> {
                 && (values[1 - side].is_address()
                     || values[side].node().is_some_and(|node| path.state.may_be_null(node)))
         }) {
+            let Some(unfoldings) = unfoldings.checked_sub(1) else { return Ok(self.guess(path)) };
             let mut answers = Answers::new();
             for path in self.focused(path, operands[side])? {
-                answers.extend(self.compare(path, test, operands)?);
+                answers.extend(self.compare(path, test, operands, unfoldings)?);
             }
             return Ok(answers);
         }
