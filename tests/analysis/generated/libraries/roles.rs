@@ -58,8 +58,10 @@ fn refute_last(field: &str, of: &[String], heap: &Heap) -> Option<&'static str> 
     let is_last_of =
         |holder: usize, start: &str| match (heap.target(holder, start), heap.target(holder, field)) {
             (Some(first), Some(last)) => {
-                heap.memory.reachable(vec![first], &Vec::from_iter(slot_of("next"))).contains(&last)
-                    && heap.target(last, "next").is_none_or(|next| next == first)
+                // A doubly linked list is as well a chain from its tail, which ends at its head.
+                let link = if matches!(start, "tail" | "last") { "back" } else { "next" };
+                heap.memory.reachable(vec![first], &Vec::from_iter(slot_of(link))).contains(&last)
+                    && heap.target(last, link).is_none_or(|next| next == first)
             }
             (first, last) => first == last,
         };
