@@ -12,6 +12,7 @@ use super::state::{Content, Place, State, Sum, Value, Var};
 impl<'db> Run<'_, 'db> {
     pub fn whole(&mut self, code: &Rc<Code<'db>>) -> Result<Contract, Unchecked> {
         let (params, mut contract) = (code.function.params as usize, Contract::BEST);
+        let mut has_returned = false;
         for mut state in self.starts(code) {
             state.registers.extend_from_within(..params);
             for mut exit in self.enter(Rc::clone(code), state, params, true)? {
@@ -21,7 +22,12 @@ impl<'db> Run<'_, 'db> {
                 });
                 exit.escape(exit.get(params).at);
                 self.checkpoint(&exit)?;
+                has_returned = true;
             }
+        }
+        // Arguments with which it can only crash are not what its callers are meant to pass.
+        if !has_returned && self.start != Start::Any {
+            return Err(Unchecked { function: None, point: None, why: "never returns from such arguments" });
         }
         Ok(Contract { is_local: self.trace.is_local, ..contract })
     }
