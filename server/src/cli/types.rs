@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use heapshape_analysis::Span;
 
+use super::explain::Format;
 use super::inputs::Inputs;
 use super::load::{self, ask};
 use super::{Status, complain, json, print, text};
@@ -23,14 +24,6 @@ pub struct Arguments {
     format: Format,
     #[command(flatten)]
     project: load::Arguments,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
-    Text,
-    Json,
-    Dot,
-    Svg,
 }
 
 pub fn run(arguments: Arguments) -> Result<Status, String> {
