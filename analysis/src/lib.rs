@@ -7,6 +7,7 @@
 mod db;
 mod effects;
 mod exec;
+mod fault;
 mod heap;
 mod ide;
 mod ir;
@@ -16,6 +17,7 @@ mod schema;
 mod sets;
 mod source;
 mod syntax;
+mod trace;
 
 pub use ide::api::*;
 pub use source::Span;

@@ -4,9 +4,9 @@
 use std::sync::Arc;
 
 use super::machine::{Machine, Mode, Notes};
-use super::summary::{self, Entry, Standing, Trouble};
+use super::summary::{self, Entry, Standing};
 use super::witness::{Search, Witness};
-use super::{Budget, Path, Suspicion, code, globals_of};
+use super::{Budget, Path, Suspicion, Trouble, code, globals_of};
 use crate::db::Db;
 use crate::heap::Precision;
 use crate::ir::{BlockId, Point, Symbol};

@@ -3,8 +3,8 @@
 mod call;
 mod client;
 mod examine;
-mod fault;
 mod fixpoint;
+mod halt;
 mod machine;
 mod path;
 mod reach;
@@ -14,15 +14,16 @@ mod witness;
 
 pub(crate) use client::{clients_of, is_client, is_trial};
 pub(crate) use examine::{Examination, Root, examine, suspects_alone};
-pub(crate) use fault::*;
 pub(crate) use fixpoint::{Region, arrival};
+use halt::Halt;
 pub(crate) use machine::{Effect, Mode, Notes, literal};
 use path::{Event, Path, Source};
 pub(crate) use recursion::{Solver, replay, revealed, walked_edges};
-pub(crate) use summary::{Entry, Standing, Trouble, contexts, exits_with_arguments, outcome};
+pub(crate) use summary::{Entry, Standing, contexts, exits_with_arguments, outcome};
 pub(crate) use witness::{Happening, Step, Witness};
 
 use crate::db::Db;
+pub(crate) use crate::fault::{Fault, Gap, Obstacle, Suspicion, Trouble};
 use crate::ir::{self, Function, Symbol};
 use crate::prepass::{self, Flow};
 

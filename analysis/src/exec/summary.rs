@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::machine::{Conflict, Effect, Mode, Notes};
 use super::recursion::Solver;
-use super::{Gap, Obstacle, Suspicion};
+use super::{Gap, Obstacle, Suspicion, Trouble};
 use crate::db::Db;
 use crate::heap::State;
 use crate::ir::Symbol;
@@ -35,13 +35,6 @@ impl Hash for Entry {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         hasher.write_u64(self.hash);
     }
-}
-
-/// The first thing in the way of a proof.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Trouble {
-    Gap(Gap),
-    Suspicion(Suspicion),
 }
 
 /// What a call comes to, its own calls included.

@@ -23,6 +23,21 @@ pub(crate) fn model_of(db: &dyn Db, function: Symbol) -> Option<Model> {
     }
 }
 
+/// What a call of a function without a body is taken to do.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Outside {
+    pub model: Model,
+    /// Only its prototype and its attributes speak for the model.
+    pub is_guessed: bool,
+}
+
+pub(crate) fn outside(db: &dyn Db, function: Symbol) -> Outside {
+    let state = Hidden::State("a function without a body");
+    let guess = Model { params: &[], rest: Param::Keeps, result: Returns::Foreign(Null::Allowed), state };
+    let known = model_of(db, function);
+    Outside { model: known.unwrap_or(guess), is_guessed: known.is_none() }
+}
+
 /// The argument through which a function stores a block for its caller to free.
 pub(crate) fn allocates_through(name: &str) -> Option<usize> {
     let plain = name.trim_start_matches("__").trim_end_matches("_chk");

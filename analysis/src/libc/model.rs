@@ -154,6 +154,8 @@ pub(crate) enum Returns {
     StackBlock(Extent),
     /// Memory that the library owns, as from `getenv` or `fopen`.
     Borrowed(Null),
+    /// Any number, or a pointer to a block that is someone else's to free.
+    Foreign(Null),
     /// Control flow that is not followed (`setjmp`, threads): what it is, in a few words.
     Unsupported(&'static str),
 }

@@ -180,6 +180,14 @@ impl Machine<'_, '_> {
         let value = match call.model.result {
             Returns::Never | Returns::Unsupported(_) => return Ok(Outcomes::new()),
             Returns::Nothing => Value::Data,
+            Returns::Foreign(_) => scalar.map_or(Value::Data, |scalar| {
+                self.arbitrary(
+                    &mut path,
+                    scalar,
+                    to.and_then(|to| self.function.local(to).pointee),
+                    Source::Call,
+                )
+            }),
             Returns::Input(least, most) => {
                 let range = range(least, most).unwrap_or(Range::new(least.into(), most.into()));
                 Value::Int(self.unknown(&mut path, range, Source::Call))

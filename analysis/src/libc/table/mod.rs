@@ -120,6 +120,7 @@ mod tests {
                 | Returns::Order
                 | Returns::Never
                 | Returns::Borrowed(_)
+                | Returns::Foreign(_)
                 | Returns::Unsupported(_) => true,
             };
             assert!(params_fit && result_fits, "{name}");

@@ -1,6 +1,6 @@
-//! What can go wrong in a program, and what can stop its analysis.
+//! What can go wrong in a program, what can stop a proof, and what a proof can rest on.
 
-use crate::heap::{Imprecise, Spot};
+use crate::heap::Spot;
 use crate::ir::{Name, Symbol};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -60,23 +60,39 @@ pub(crate) struct Gap {
     pub spot: Spot,
 }
 
-/// Ends the analysis of a function in one context.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Halt {
-    GiveUp(Obstacle),
-    /// It must look into the node that was withheld at this cutpoint.
-    Need(usize),
-}
-
-impl From<Imprecise> for Halt {
-    fn from(Imprecise(why): Imprecise) -> Self {
-        Self::GiveUp(Obstacle::Imprecise(why))
-    }
-}
-
 impl Obstacle {
     /// Whether calls may have gone unseen because of it.
     pub fn hides_calls(self) -> bool {
         !matches!(self, Self::External(Some(_)))
     }
+}
+
+/// The first thing in the way of a proof.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Trouble {
+    Gap(Gap),
+    Suspicion(Suspicion),
+}
+
+/// Something that a proof takes for granted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Assumption {
+    pub spot: Spot,
+    pub premise: Premise,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Premise {
+    /// The caller passes what the schema describes.
+    Entry,
+    /// An undecided function keeps to its contract; `None` behind a function pointer.
+    Callee(Option<Symbol>),
+    /// A function without a body does what its prototype suggests; `None` for a caller's own function.
+    External(Option<Symbol>),
+    /// An index is inside its array.
+    Bounds,
+    /// A string ends inside its block.
+    String,
+    /// A library result that is not tested is not NULL.
+    NonNull,
 }

@@ -1,0 +1,13 @@
+//! `HEAPSHAPE_TRACE=name` prints each step of the analysis of that function to standard error.
+
+use std::sync::LazyLock;
+
+use crate::ir::Symbol;
+
+static TRACED: LazyLock<Option<String>> = LazyLock::new(|| std::env::var("HEAPSHAPE_TRACE").ok());
+
+pub(crate) fn trace(function: Symbol, line: impl FnOnce() -> String) {
+    if TRACED.as_deref() == Some(function.name.as_str()) {
+        eprintln!("{}", line());
+    }
+}
