@@ -122,6 +122,7 @@ pub(super) fn track(
             }
         }
     }
+    all.iter_mut().for_each(|notes| crate::sets::sort(&mut notes.assumptions));
     all.ok_or(Doubt::NotReached)
 }
 

@@ -13,6 +13,7 @@ pub(crate) use regions::{Access, accesses};
 
 use crate::db::Db;
 use crate::exec::{Effect, Entry, Trouble};
+use crate::fault::Assumption;
 use crate::heap::{Mark, Spot, Touch};
 use crate::ir::{Function, Name};
 
@@ -41,7 +42,7 @@ pub(crate) struct Clash {
 pub(crate) enum Judgement {
     Parallel {
         plan: Plan,
-        assumed: bool,
+        assumptions: Vec<Assumption>,
     },
     /// If `sure` is false, the accesses could not be told apart.
     Clashes {
@@ -120,7 +121,7 @@ pub(crate) fn judge(
         }
         _ => match heap::stray_field(db, function, site, &notes.effects) {
             Some(field) => Judgement::Unproved(Doubt::MayLeadBack(field)),
-            None => Judgement::Parallel { plan, assumed: standing.assumed },
+            None => Judgement::Parallel { plan, assumptions: notes.assumptions },
         },
     }
 }

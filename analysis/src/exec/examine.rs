@@ -4,9 +4,9 @@
 use std::sync::Arc;
 
 use super::machine::{Machine, Mode, Notes};
-use super::summary::{self, Entry, Standing};
+use super::summary::{self, Entry, Premises, Standing};
 use super::witness::{Search, Witness};
-use super::{Budget, Path, Suspicion, Trouble, code, globals_of};
+use super::{Assumption, Budget, Path, Suspicion, Trouble, code, globals_of};
 use crate::db::Db;
 use crate::heap::Precision;
 use crate::ir::{BlockId, Point, Symbol};
@@ -32,6 +32,8 @@ pub(crate) struct Examination {
     pub witnesses: Vec<Witness>,
     /// What is neither confirmed nor ruled out.
     pub suspicions: Vec<Suspicion>,
+    /// What the run takes for granted, in order.
+    pub assumptions: Vec<Assumption>,
     /// If every path was run to its end: the functions on them.
     pub exhausted: Option<Vec<Symbol>>,
 }
@@ -118,15 +120,21 @@ impl Root {
             entry,
             witnesses: Vec::new(),
             suspicions: notes.suspicions,
+            assumptions: Vec::new(),
             exhausted: None,
         })
+    }
+
+    fn assumptions(self, db: &dyn Db, entry: &Arc<Entry>) -> Vec<Assumption> {
+        let deep = !self.is_too_high(db);
+        summary::assumptions(db, entry, deep)
     }
 
     /// With `snapshots`, each step of a witness keeps its heap.
     pub fn examine(self, db: &dyn Db, snapshots: bool) -> Option<Examination> {
         let mut best = self.run(db, self.first_mode())?;
         if !best.standing.suspect && !best.standing.partial || self.is_too_high(db) {
-            return Some(best);
+            return Some(Examination { assumptions: self.assumptions(db, &best.entry), ..best });
         }
         let mut search =
             Search::new(db, self.function, globals_of(db, self.function), self.first_mode(), snapshots);
@@ -135,10 +143,7 @@ impl Root {
                 && search.exhausted().is_none()
                 && !search.witnesses.iter().any(|witness| witness.suspicion.fault.blocks_proof())
         };
-        let searches = !super::is_trial(self.function);
-        if searches {
-            search.run(Budget::FirstSearch.steps(db, self.library), best.targets());
-        }
+        search.run(Budget::FirstSearch.steps(db, self.library), best.targets());
         for precision in [Precision::Coarse, Precision::Fine, Precision::Loose, Precision::Counting] {
             let hopeful = match precision {
                 Precision::Coarse => !self.library && best.standing.is_outgrown() && !best.is_doubted(),
@@ -156,26 +161,25 @@ impl Root {
                 })?;
             }
         }
-        if searches && undecided(&best, &search) && (best.standing.suspect || best.standing.is_outgrown()) {
+        if undecided(&best, &search) && (best.standing.suspect || best.standing.is_outgrown()) {
             search.run(Budget::SecondSearch.steps(db, self.library), best.targets());
-            // A client stands for a whole program, and some code runs only after many calls.
-            if super::is_client(self.function) && undecided(&best, &search) {
-                search.grow(Budget::Growth.steps(db, self.library));
-                if best.standing.dangles && !best.standing.has_gap && undecided(&best, &search) {
-                    search.run(Budget::FirstSearch.steps(db, false), best.targets());
-                }
-            }
         }
-        if let Some((assumed, reached)) = search.exhausted() {
+        if let Some((assumptions, reached)) = search.exhausted() {
             let trouble = search
                 .witnesses
                 .iter()
                 .map(|witness| witness.suspicion)
                 .find(|suspicion| suspicion.fault.blocks_proof());
-            best.standing =
-                Standing { trouble: trouble.map(Trouble::Suspicion), assumed, ..Standing::default() };
+            best.standing = Standing {
+                trouble: trouble.map(Trouble::Suspicion),
+                premises: Premises::of(&assumptions),
+                ..Standing::default()
+            };
+            best.assumptions = assumptions;
             best.exhausted = Some(reached);
             best.suspicions.clear();
+        } else {
+            best.assumptions = self.assumptions(db, &best.entry);
         }
         best.standing.trouble = best.standing.trouble.or(search.overrun.map(Trouble::Suspicion));
         best.witnesses = search.witnesses;

@@ -1,7 +1,6 @@
 //! Running C on the heap domain: abstractly for proofs, and exactly for the paths of findings.
 
 mod call;
-mod client;
 mod examine;
 mod fixpoint;
 mod halt;
@@ -12,7 +11,6 @@ mod recursion;
 mod summary;
 mod witness;
 
-pub(crate) use client::{clients_of, is_client, is_trial};
 pub(crate) use examine::{Examination, Root, examine, suspects_alone};
 pub(crate) use fixpoint::{Region, arrival};
 use halt::Halt;
@@ -23,6 +21,7 @@ pub(crate) use summary::{Entry, Standing, contexts, exits_with_arguments, outcom
 pub(crate) use witness::{Happening, Step, Witness};
 
 use crate::db::Db;
+use crate::fault::{Assumption, Premise};
 pub(crate) use crate::fault::{Fault, Gap, Obstacle, Suspicion, Trouble};
 use crate::ir::{self, Function, Symbol};
 use crate::prepass::{self, Flow};
@@ -38,7 +37,6 @@ enum Budget {
     SecondTracking,
     FirstSearch,
     SecondSearch,
-    Growth,
 }
 
 impl Budget {
@@ -62,7 +60,6 @@ impl Budget {
             (Self::FirstSearch, false) => 40_000,
             (Self::FirstSearch, true) => 2_000,
             (Self::SecondSearch, false) => 600_000,
-            (Self::Growth, _) => 400_000,
             (Self::SecondSearch, true) => 6_000,
         };
         steps * u64::from(db.options().budget_percent) / 100
@@ -70,15 +67,9 @@ impl Budget {
 }
 
 pub(crate) fn code(db: &dyn Db, function: Symbol) -> Option<(&Function, &Flow)> {
-    if is_client(function) {
-        return client::client(db, function).map(|client| (&client.function, &client.flow));
-    }
     Some((ir::function(db, function)?.ok()?, prepass::flow(db, function)?))
 }
 
 fn globals_of(db: &dyn Db, function: Symbol) -> &[Symbol] {
-    match is_client(function).then(|| client::client(db, function)).flatten() {
-        Some(client) => &client.globals,
-        None => &prepass::footprint(db, function).globals,
-    }
+    &prepass::footprint(db, function).globals
 }

@@ -59,8 +59,6 @@ pub(crate) enum Event {
     ReallocationFailed(NodeId),
     Freed(NodeId),
     Expired(NodeId),
-    /// A client was given a block that the heap still points at; it may own it now.
-    HandedOut(NodeId),
     /// A variable that pointed at this node went out of scope.
     Left(Name, NodeId),
     Linked {

@@ -127,12 +127,19 @@ impl<'db> Solver<'db> {
             effects: notes.effects,
             cost: if self.spent < 1024 { 0 } else { 1 << self.spent.ilog2() },
         };
+        let callees = self.take_callees();
+        Analysis {
+            outcome: Arc::new(outcome),
+            functions,
+            suspicions: notes.suspicions,
+            assumptions: notes.assumptions,
+            callees,
+        }
+    }
+
+    fn take_callees(&mut self) -> Vec<Arc<Entry>> {
         let mut seen = rustc_hash::FxHashSet::default();
-        let callees = std::mem::take(&mut self.callees)
-            .into_iter()
-            .filter(|callee| seen.insert(Arc::clone(callee)))
-            .collect();
-        Analysis { outcome: Arc::new(outcome), functions, suspicions: notes.suspicions, callees }
+        self.callees.drain(..).filter(|callee| seen.insert(Arc::clone(callee))).collect()
     }
 
     /// Runs the blocks of a region from `states`, marking accesses. Calls become queries of their own.
@@ -160,6 +167,10 @@ impl<'db> Solver<'db> {
             let spot = Spot { function, point: run.point };
             notes.gaps.push(Gap { obstacle, spot });
         }
+        notes.assumptions.extend(
+            self.take_callees().iter().flat_map(|callee| summary::assumptions(self.db, callee, true)),
+        );
+        sort(&mut notes.assumptions);
         notes
     }
 
@@ -338,7 +349,7 @@ impl Notes {
         other.gaps.iter().for_each(|item| add_new(&mut self.gaps, *item));
         other.conflicts.iter().for_each(|item| add_new(&mut self.conflicts, *item));
         other.effects.iter().for_each(|item| add_new(&mut self.effects, *item));
-        self.assumed |= other.assumed;
+        other.assumptions.iter().for_each(|item| add_new(&mut self.assumptions, *item));
         self.below = self.below.and(other.below);
     }
 }

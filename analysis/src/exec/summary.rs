@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::machine::{Conflict, Effect, Mode, Notes};
 use super::recursion::Solver;
-use super::{Gap, Obstacle, Suspicion, Trouble};
+use super::{Assumption, Gap, Obstacle, Premise, Suspicion, Trouble};
 use crate::db::Db;
 use crate::heap::State;
 use crate::ir::Symbol;
@@ -62,13 +62,44 @@ pub(crate) struct Standing {
     pub suspect: bool,
     /// A block may be used after its end, so paths that show a dependence may have been cut short.
     pub dangles: bool,
-    pub assumed: bool,
+    /// The kinds of assumption that are made here or below.
+    pub premises: Premises,
     /// Some calls may not have been seen.
     pub partial: bool,
     pub has_gap: bool,
 }
 
+/// A set of kinds of assumption. It has no places, so that most edits leave an outcome equal.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Premises(u8);
+
+impl Premises {
+    pub fn of(assumptions: &[Assumption]) -> Self {
+        assumptions.iter().fold(Self::default(), |set, assumption| set.with(assumption.premise))
+    }
+
+    pub fn with(self, premise: Premise) -> Self {
+        let bit = match premise {
+            Premise::Entry => 0,
+            Premise::Callee(_) => 1,
+            Premise::External(_) => 2,
+            Premise::Bounds => 3,
+            Premise::String => 4,
+            Premise::NonNull => 5,
+        };
+        Self(self.0 | 1 << bit)
+    }
+}
+
 impl Standing {
+    pub fn is_assumed(self) -> bool {
+        self.premises != Premises::default()
+    }
+
+    pub fn assuming(self, premise: Premise) -> Self {
+        Self { premises: self.premises.with(premise), ..self }
+    }
+
     pub fn of(notes: &Notes) -> Self {
         let hard = notes.suspicions.iter().filter(|suspicion| suspicion.fault.blocks_proof());
         let troubles =
@@ -78,7 +109,7 @@ impl Standing {
             doubt: hard.min().copied(),
             suspect: !notes.suspicions.is_empty(),
             dangles: notes.suspicions.iter().any(|suspicion| suspicion.fault.is_dangling()),
-            assumed: notes.assumed,
+            premises: Premises::of(&notes.assumptions),
             partial: notes.gaps.iter().any(|gap| gap.obstacle.hides_calls()),
             has_gap: !notes.gaps.is_empty(),
         }
@@ -99,7 +130,7 @@ impl Standing {
             doubt: self.doubt.into_iter().chain(other.doubt).min(),
             suspect: self.suspect || other.suspect,
             dangles: self.dangles || other.dangles,
-            assumed: self.assumed || other.assumed,
+            premises: Premises(self.premises.0 | other.premises.0),
             partial: self.partial || other.partial,
             has_gap: self.has_gap || other.has_gap,
         }
@@ -112,6 +143,7 @@ pub(crate) struct Analysis {
     /// The function itself and those that it is recursive with.
     pub functions: Vec<Symbol>,
     pub suspicions: Vec<Suspicion>,
+    pub assumptions: Vec<Assumption>,
     pub callees: Vec<Arc<Entry>>,
 }
 
@@ -154,6 +186,17 @@ pub(crate) fn exits_with_arguments(db: &dyn Db, entry: &Entry) -> Vec<State> {
         exit.variables.splice(..0, arguments);
     }
     exits
+}
+
+/// The assumptions of a context, in order; if `deep`, also those of all contexts below it.
+pub(super) fn assumptions(db: &dyn Db, entry: &Arc<Entry>, deep: bool) -> Vec<Assumption> {
+    if !outcome(db, entry).verdict.is_assumed() {
+        return Vec::new();
+    }
+    let contexts = contexts(db, entry, |analysis| deep && analysis.outcome.verdict.is_assumed());
+    let mut all = contexts.iter().flat_map(|(_, analysis)| &analysis.assumptions).copied().collect();
+    crate::sets::sort(&mut all);
+    all
 }
 
 /// Every context below `root` that `descend` leads to, each once.

@@ -69,7 +69,7 @@ pub(super) fn visits(db: &dyn Db, root: Root, function: Symbol) -> Option<&Visit
             }
         }
         if let Some(reached) = &examination.exhausted {
-            let standing = Standing { assumed: examination.standing.assumed, ..Standing::default() };
+            let standing = Standing { premises: examination.standing.premises, ..Standing::default() };
             visits.values_mut().for_each(|visits| visits.standing = standing);
             reached.iter().for_each(|&function| {
                 _ = visits.entry(function).or_insert(Visits { standing, complete, ..Visits::default() })
@@ -88,18 +88,13 @@ fn file_of(db: &dyn Db, function: Symbol) -> Option<Arc<Path>> {
 pub(super) struct Evidence<'db> {
     /// From each `main` that calls it.
     pub programs: Vec<(Root, &'db Visits)>,
-    /// From the made-up clients of a library that call it.
-    pub clients: Vec<(Root, &'db Visits)>,
-    /// From the trials in which no unseen code runs.
-    pub trials: Vec<(Root, &'db Visits)>,
     /// Every call that it can get is among `programs`.
     pub closed: bool,
     pub function: Symbol,
 }
 
 impl<'db> Evidence<'db> {
-    /// Without the made-up clients, which a closed function has none of.
-    pub fn of_programs(db: &'db dyn Db, function: Symbol) -> Self {
+    pub fn of(db: &'db dyn Db, function: Symbol) -> Self {
         let seen = |root: Root| Some((root, visits(db, root, function)?));
         let mains = mains_of(db, function);
         let programs: Vec<_> =
@@ -116,23 +111,7 @@ impl<'db> Evidence<'db> {
         let closed = mains.contains(&function)
             || complete
                 && (beside_main() || in_header() || private() && Self::callers_closed(db, function, &mains));
-        Self { programs, clients: Vec::new(), trials: Vec::new(), closed, function }
-    }
-
-    pub fn of(db: &'db dyn Db, function: Symbol) -> Self {
-        let known = Self::of_programs(db, function);
-        let seen = |root: Root| Some((root, visits(db, root, function)?));
-        let clients =
-            if known.closed || mains(db).iter().any(|&main| file_of(db, main) == file_of(db, function)) {
-                Vec::new()
-            } else {
-                exec::clients_of(db, function).into_iter().filter_map(seen).collect()
-            };
-        let (mut trials, clients): (Vec<_>, _) =
-            clients.into_iter().partition(|(root, _)| exec::is_trial(root.function));
-        let is_sound = |run: &Examination| !run.standing.has_gap || run.standing.is_outgrown();
-        trials.retain(|(root, _)| exec::examine(db, *root).is_some_and(is_sound));
-        Self { clients, trials, ..known }
+        Self { programs, closed, function }
     }
 
     fn callers_closed(db: &dyn Db, function: Symbol, mains: &[Symbol]) -> bool {
@@ -150,7 +129,7 @@ impl<'db> Evidence<'db> {
             entry.function == self.function
                 && entry.state.nodes().any(|(_, node)| matches!(node, crate::heap::Node::Withheld { .. }))
         };
-        for (_, visits) in self.programs.iter().chain(&self.clients).chain(&self.trials) {
+        for (_, visits) in &self.programs {
             if visits.entries.iter().any(|entry| hides(entry) && contexts.contains(entry))
                 && let Some(whole) = visits
                     .callers
@@ -189,13 +168,9 @@ impl<'db> Evidence<'db> {
         }
         let trusted =
             |runs: &[(Root, &Visits)]| !runs.is_empty() && runs.iter().all(|(_, visits)| visits.complete);
-        if trusted(&self.clients) {
-            contexts.extend(entries(&self.clients));
-        } else if !trusted(&self.programs) {
+        if !trusted(&self.programs) {
             contexts.retain(|entry| !exec::outcome(db, entry).failed);
             contexts.extend(Root { function: self.function, library: true }.entry(db));
-            let whole = |entry: &Arc<Entry>| !exec::outcome(db, entry).verdict.partial;
-            contexts.extend(entries(&self.trials).into_iter().filter(whole));
             contexts.extend(self.overlapping_calls(db));
         }
         (contexts, true)

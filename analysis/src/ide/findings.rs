@@ -33,10 +33,7 @@ pub(super) fn depth_of(db: &dyn Db, witness: &Witness) -> usize {
         let in_unit = place_of(db, place)
             .is_some_and(|place| db.project().units(db).iter().any(|unit| *unit.path(db) == place.span.path));
         let own = || exec::suspects_alone(db, Root { function: place.function, library: true }, spot);
-        // A made-up client may break a precondition, but it frees nothing itself.
-        let dangles =
-            fault.is_dangling() && witness.stack.first().is_some_and(|root| exec::is_client(root.function));
-        in_unit && (matches!(fault, Fault::Leak | Fault::Cycle | Fault::UncheckedAlloc) || dangles || own())
+        in_unit && (matches!(fault, Fault::Leak | Fault::Cycle | Fault::UncheckedAlloc) || own())
     };
     (1..=witness.stack.len())
         .rev()

@@ -134,7 +134,7 @@ impl<'db> Subject<'db> {
 
     /// `None` unless every call of the function is one that a run from `main` has followed.
     pub fn closed(db: &'db dyn Db, function: &'db Function) -> Option<Self> {
-        let evidence = Some(Evidence::of_programs(db, function.symbol)).filter(|evidence| evidence.closed)?;
+        let evidence = Some(Evidence::of(db, function.symbol)).filter(|evidence| evidence.closed)?;
         let (contexts, places) = (evidence.whole_contexts(db), ir::function_places(db, function.symbol)?);
         Some(Self { db, function, places, contexts })
     }

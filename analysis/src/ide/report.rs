@@ -88,7 +88,7 @@ fn function_report(
         name: definition.symbol.name.to_string(),
         span: definition.name.clone(),
         verdict,
-        assumed: verdict == Verdict::Safe && standing.is_ok_and(|standing| standing.assumed),
+        assumed: verdict == Verdict::Safe && standing.is_ok_and(|standing| standing.is_assumed()),
         reason: reason.filter(|_| verdict == Verdict::Unknown),
     }
 }

@@ -90,10 +90,10 @@ fn exact_site(db: &dyn Db, symbol: Symbol, id: SiteId, span: Span) -> (Site, Opt
     };
     let mut plan = None;
     (site.verdict, site.explanation) = match judgement {
-        Judgement::Parallel { plan: found, assumed } => {
+        Judgement::Parallel { plan: found, assumptions } => {
             let takes_pointers =
                 function.locals[..function.params as usize].iter().any(|param| param.pointee.is_some());
-            site.assumed = assumed || open && takes_pointers;
+            site.assumed = !assumptions.is_empty() || open && takes_pointers;
             (Parallelism::Parallel, independent(function, plan.insert(found), parts))
         }
         Judgement::Clashes { clashes, sure } => {

@@ -10,6 +10,7 @@ use super::evidence::{Evidence, Visits, mains_of, visits};
 use super::findings;
 use crate::db::Db;
 use crate::exec::{self, Examination, Root, Standing, Trouble};
+use crate::fault::Premise;
 use crate::ir::{self, Definition, Symbol};
 use crate::prepass;
 
@@ -82,7 +83,6 @@ impl File<'_> {
         }
         let real = joined(&evidence.programs);
         let Some(alone) = evidence.alone(db) else { return real.unwrap_or_default() };
-        evidence.clients.iter().for_each(|(root, _)| self.gather(*root, true));
         // What a private function gets is decided by its callers, which are examined too.
         let private = exec::code(db, function).is_some_and(|(code, _)| !code.exported)
             && !prepass::callers(db, function).is_empty();
@@ -101,22 +101,13 @@ impl File<'_> {
             })
         };
         let doubted = real.filter(|standing| matches!(standing.trouble, Some(Trouble::Suspicion(_))));
-        let fallback = || {
-            proves(&evidence.programs)
-                .or(proves(&evidence.clients))
-                .map(|standing| Standing { assumed: true, ..standing })
-        };
+        let fallback = || proves(&evidence.programs).map(|standing| standing.assuming(Premise::Entry));
         let takes_pointers = exec::code(db, function).is_some_and(|(code, _)| {
             (0..code.params).any(|param| code.is_pointer(ir::Operand::Local(ir::LocalId(param))))
         });
-        let alone = Standing { assumed: alone.standing.assumed || takes_pointers, ..alone.standing };
+        let alone = if takes_pointers { alone.standing.assuming(Premise::Entry) } else { alone.standing };
         let by_callers = || private.then(|| self.standing_under_callers(function)).flatten();
-        // The heaps that the type's own functions build count for more than an assumed one.
-        let refuted = (evidence.clients.iter().chain(&evidence.trials))
-            .find_map(|(_, visits)| visits.standing.doubt)
-            .map(|doubt| Standing { trouble: Some(Trouble::Suspicion(doubt)), ..alone });
         doubted
-            .or(refuted)
             .or(Some(alone).filter(|alone| alone.trouble.is_none()))
             .or_else(fallback)
             .or_else(by_callers)
@@ -143,7 +134,7 @@ impl File<'_> {
         }
         standing
             .filter(|standing| standing.trouble.is_none() && next == above.len())
-            .map(|standing| Standing { assumed: true, ..standing })
+            .map(|standing| standing.assuming(Premise::Entry))
     }
 
     /// Takes the findings of a run that lie in this file. Unless `trusted`, only those that no argument can prevent.
@@ -166,12 +157,9 @@ impl File<'_> {
                 (*finding.span.path == *self.path).then_some(Sourced { finding, witness: Some((root, at)) }),
             );
         }
-        let hard = suspicions.iter().filter(|suspicion| {
-            suspicion.fault.blocks_proof()
-                && witnesses.is_empty()
-                && trusted
-                && !exec::is_client(root.function)
-        });
+        let hard = suspicions
+            .iter()
+            .filter(|suspicion| suspicion.fault.blocks_proof() && witnesses.is_empty() && trusted);
         let possible = hard
             .filter_map(|&suspicion| findings::possible(self.db, suspicion))
             .filter(|finding| *finding.span.path == *self.path);

@@ -195,10 +195,6 @@ pub(crate) enum Rvalue {
     },
     /// `va_arg`, or the result of something `Unsupported`: any value of the destination's type.
     NextArgument,
-    /// In a made-up client: any value that a caller might pass.
-    Arbitrary,
-    /// In a made-up client: nothing, but what the operand points at is now the caller's to free.
-    Kept(Operand),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -105,7 +105,7 @@ impl Function {
             Rvalue::Retype { value, layout } => format!("({}){}", layout.name, one(value)),
             Rvalue::Float { op: None, inputs } => format!("float({})", self.operands_text(inputs)),
             Rvalue::Float { op: Some(op), inputs } => format!("{op:?}.float({})", self.operands_text(inputs)),
-            Rvalue::NextArgument | Rvalue::Arbitrary | Rvalue::Kept(_) => "any".into(),
+            Rvalue::NextArgument => "any".into(),
         }
     }
 }

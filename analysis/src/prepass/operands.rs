@@ -24,7 +24,6 @@ impl Rvalue {
     pub(crate) fn operands(&self) -> SmallVec<[Operand; 4]> {
         match *self {
             Self::Use(value)
-            | Self::Kept(value)
             | Self::Convert { value, .. }
             | Self::Retype { value, .. }
             | Self::Offset { base: value, .. } => {
@@ -36,7 +35,7 @@ impl Rvalue {
                 smallvec![left, right]
             }
             Self::Float { ref inputs, .. } => inputs[..].into(),
-            Self::NextArgument | Self::Arbitrary => smallvec![],
+            Self::NextArgument => smallvec![],
         }
     }
 }

@@ -4,7 +4,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::Machine;
 use super::address::holds_pointers;
-use crate::exec::{Event, Fault, Halt, Obstacle, Path};
+use crate::exec::{Event, Fault, Halt, Obstacle, Path, Premise};
 use crate::heap::{ENDLESS, Lin, NodeId, Pointer, Range, Storage, Touch, Value};
 use crate::ir::{BinaryOp, Comparison, Place};
 use crate::sets::sort;
@@ -83,10 +83,14 @@ impl Machine<'_, '_> {
             self.fault(path, fault, &[pointer.node]);
             return Ok(None);
         }
-        self.notes.assumed |= header.storage == Storage::Assumed;
+        if header.storage == Storage::Assumed {
+            self.rely_on(Premise::Entry);
+        }
         if header.untested {
             // Nothing but an allocation may be taken to succeed without saying so.
-            self.notes.assumed |= header.storage == Storage::Library;
+            if header.storage == Storage::Library {
+                self.rely_on(Premise::NonNull);
+            }
             if header.storage == Storage::Heap && self.db.options().report_unchecked_alloc {
                 self.fault(path, Fault::UncheckedAlloc, &[pointer.node]);
             }
@@ -109,7 +113,9 @@ impl Machine<'_, '_> {
         let block = path.state.block(pointer.node);
         let (size, start) = (block.size, pointer.offset);
         if size == Lin::of(ENDLESS) {
-            self.notes.assumed |= start.unknown != 0;
+            if start.unknown != 0 {
+                self.rely_on(Premise::Bounds);
+            }
             return true;
         }
         let end = start.plus(length).unwrap_or_else(|| {
@@ -138,7 +144,9 @@ impl Machine<'_, '_> {
                 // A guard on a variable size is often a sum that the facts cannot hold, so it places nothing.
                 let placed =
                     excess < PLACED && (high.unknown == 0 || high.unknown == low.unknown || high == start);
-                self.notes.assumed |= !placed;
+                if !placed {
+                    self.rely_on(Premise::Bounds);
+                }
                 self.fault(path, if placed { Fault::OutOfBounds } else { Fault::UnplacedIndex }, &[]);
             }
         }
@@ -210,7 +218,9 @@ impl Machine<'_, '_> {
             .array_around(node, offset)
             .filter(|_| start < 0 || i128::from(end) > PLACED || offset.unknown != 0)
         {
-            self.notes.assumed |= start < first || end > last;
+            if start < first || end > last {
+                self.rely_on(Premise::Bounds);
+            }
             (start, end) = (start.max(first), end.min(last));
         }
         let size = path.state.block(node).size;
@@ -226,13 +236,11 @@ impl Machine<'_, '_> {
         let (range, step) = (path.state.facts.range(pointer.offset), i128::from(pointer.offset.scale).abs());
         let first = if range.least < 0 { range.least.rem_euclid(step).min(range.most) } else { range.least };
         let count = (range.most - first) / step + 1;
-        let colliding = self.exact.as_ref().is_some_and(|exact| exact.colliding);
-        let all = first == range.least && count <= INDEX_CASES as i128 && !colliding;
+        let all = first == range.least && count <= INDEX_CASES as i128;
         // Of many: the first, so that keys collide, and one that differs each time, so that they spread.
         let spread = i128::from(pointer.offset.unknown) * 37 % count.clamp(1, 1 << 10);
         let mut cases: Vec<i128> = if all { (0..count).collect() } else { vec![0, spread] };
         sort(&mut cases);
-        cases.truncate(if colliding { 1 } else { INDEX_CASES });
         let mut located = Located::new();
         for value in cases.into_iter().filter_map(|at| i64::try_from(first + at * step).ok()) {
             let mut path = path.clone();

@@ -3,7 +3,7 @@
 use smallvec::smallvec;
 
 use super::{Machine, Outcomes, Paths};
-use crate::exec::{Event, Halt, Obstacle, Path, Source};
+use crate::exec::{Event, Halt, Obstacle, Path, Premise, Source};
 use crate::heap::{Class, ENDLESS, Formula, Lin, Node, NodeId, Pointer, Range, Storage, Value};
 use crate::ir::{BinaryOp, Comparison, IntType, Layout, Operand, Scalar};
 
@@ -136,7 +136,7 @@ impl Machine<'_, '_> {
                 (-1, count)
             }
             (false, None) => {
-                self.notes.assumed = true;
+                self.rely_on(Premise::Bounds);
                 self.fault(&path, crate::exec::Fault::UnplacedIndex, &[]);
                 (0, count - 1)
             }

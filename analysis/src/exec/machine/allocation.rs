@@ -5,9 +5,9 @@ use smallvec::smallvec;
 use super::access::{Access, Bytes};
 use super::library::{LONGEST, at};
 use super::{Machine, Outcomes, Paths};
-use crate::exec::{Event, Fault, Halt, Obstacle, Path, Source};
+use crate::exec::{Event, Fault, Halt, Obstacle, Path, Premise, Source};
 use crate::heap::{Block, Cell, Class, ENDLESS, Lin, Measured, NodeId, Origin, Range, Storage, Touch, Value};
-use crate::ir::{Comparison, LocalId, Operand};
+use crate::ir::{Comparison, LocalId, Operand, Symbol};
 use crate::prepass::{self, NullTest};
 
 impl Machine<'_, '_> {
@@ -65,7 +65,7 @@ impl Machine<'_, '_> {
         let block = path.state.block(pointer.node);
         let fault = match block.header.storage {
             Storage::Assumed if block.size == Lin::of(ENDLESS) => {
-                self.notes.assumed = true;
+                self.rely_on(Premise::Entry);
                 return Ok(Some(pointer.node));
             }
             Storage::Heap | Storage::Assumed => {
@@ -95,13 +95,13 @@ impl Machine<'_, '_> {
     }
 
     /// Closes a stream. Blocks of the library are copied freely, so other copies may not learn of it.
-    pub(super) fn close(&mut self, path: &mut Path, stream: Operand) -> Result<(), Halt> {
+    pub(super) fn close(&mut self, path: &mut Path, closer: Symbol, stream: Operand) -> Result<(), Halt> {
         let Some(node) = self.value(path, stream)?.node() else { return Ok(()) };
         if path.state.block(node).header.storage == Storage::Library {
             self.log(path, Event::Freed(node));
             path.state.release(node, Storage::Freed);
             if self.exact.is_none() {
-                self.notes.assumed = true;
+                self.rely_on(Premise::External(Some(closer)));
                 self.fault(path, Fault::UnplacedIndex, &[]);
             }
         }

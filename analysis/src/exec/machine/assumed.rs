@@ -2,7 +2,7 @@
 
 use super::access::Bytes;
 use super::{Machine, class_of};
-use crate::exec::Path;
+use crate::exec::{Path, Premise};
 use crate::heap::{Block, Cell, Class, Lin, NodeId, Provider, Storage, Value};
 use crate::ir::LocalId;
 use crate::prepass;
@@ -18,7 +18,7 @@ impl Machine<'_, '_> {
 
     /// A block of its own for a pointer that has not been looked at yet.
     pub(super) fn assume_target(&mut self, path: &mut Path, bytes: Bytes, to: LocalId) -> Value {
-        self.notes.assumed = true;
+        self.rely_on(Premise::Entry);
         let holder = &path.state.block(bytes.node).header;
         let mut target = Block::assumed(class_of(self.function.local(to).pointee));
         target.header.marks = holder.marks.inherited();

@@ -2,7 +2,7 @@
 
 use super::access::Bytes;
 use super::{Machine, Paths};
-use crate::exec::Path;
+use crate::exec::{Path, Premise};
 use crate::heap::{Block, Cell, Lin, Value};
 use crate::ir::{Comparison, LocalId};
 use crate::prepass::NullTest;
@@ -20,7 +20,9 @@ impl Machine<'_, '_> {
         let index = Lin::of(bytes.start / (bytes.end - bytes.start));
         let tested = self.null_test(Some(to)) != NullTest::Missing;
         // Reading at or past the end is left out, unless the program looks for the end that way.
-        self.notes.assumed |= !path.state.facts.proves_le(index.shifted(1), argc);
+        if !path.state.facts.proves_le(index.shifted(1), argc) {
+            self.rely_on(Premise::Bounds);
+        }
         let mut paths = Paths::new();
         for test in [Comparison::Lt, Comparison::Eq].into_iter().take(1 + usize::from(tested)) {
             let mut path = path.clone();

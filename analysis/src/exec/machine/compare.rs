@@ -3,7 +3,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::Machine;
-use crate::exec::{Event, Halt, Path};
+use crate::exec::{Event, Halt, Path, Premise};
 use crate::heap::{Header, Lin, Node, NodeId, Pointer, Storage, Value};
 use crate::ir::{Comparison, Operand};
 
@@ -191,7 +191,7 @@ impl Machine<'_, '_> {
         else {
             return smallvec![(path, false)];
         };
-        self.notes.assumed = true;
+        self.rely_on(Premise::Entry);
         let mut same = path.clone();
         same.state.identify(fresh, Value::to(known).moved(shift));
         same.dropped = true;

@@ -4,7 +4,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::access::{Access, Bytes};
 use super::{Machine, Paths};
-use crate::exec::{Halt, Obstacle, Path, Source};
+use crate::exec::{Halt, Obstacle, Path, Premise, Source};
 use crate::heap::{Cell, ENDLESS, Formula, Lin, Origin, Provider, Range, Touch, Value};
 use crate::ir::{BinaryOp, Comparison, LocalId, Name, Operand, Place, Symbol};
 use crate::libc::{Extent, Format, Hidden, Model, Null, Param, Returns};
@@ -97,7 +97,7 @@ impl Machine<'_, '_> {
         let (extent, null, touch) = match param {
             Param::Value => return Ok(smallvec![path]),
             Param::Printed => {
-                self.notes.assumed = true;
+                self.rely_on(Premise::External(Some(call.symbol)));
                 self.hidden("variable arguments");
                 return Ok(smallvec![path]);
             }
@@ -138,7 +138,7 @@ impl Machine<'_, '_> {
             }
             Param::Closes => {
                 let mut paths = self.pass(path, call, Param::Handle(Null::Forbidden), arg)?;
-                paths.iter_mut().try_for_each(|path| self.close(path, arg))?;
+                paths.iter_mut().try_for_each(|path| self.close(path, call.symbol, arg))?;
                 return Ok(paths);
             }
             Param::Format | Param::ScanFormat => (Extent::StringOf(0), Null::Forbidden, Touch::Read),
@@ -243,7 +243,9 @@ impl Machine<'_, '_> {
             let bytes = Bytes { end, whole: false, ..first };
             self.track(&mut path, bytes, touch, None);
             if touch == Touch::Write {
-                self.notes.assumed |= array.is_some() || object.is_none();
+                if array.is_some() || object.is_none() {
+                    self.rely_on(Premise::Bounds);
+                }
                 let written = self.written(call);
                 let bytes =
                     Bytes { whole: written != Value::Data && array.is_none() && scalar.is_some(), ..bytes };

@@ -22,7 +22,7 @@ pub(crate) use outside::Callee;
 use smallvec::{SmallVec, smallvec};
 pub(crate) use tracking::{Conflict, Effect};
 
-use super::{Event, Fault, Gap, Halt, Obstacle, Path, Source, Suspicion};
+use super::{Assumption, Event, Fault, Gap, Halt, Obstacle, Path, Premise, Source, Suspicion};
 use crate::db::Db;
 use crate::heap::{Block, Class, ENDLESS, Lin, Node, NodeId, Precision, Range, Spot, Storage, Value};
 use crate::ir::{Comparison, Function, Home, Instr, LocalId, Operand, Point, Rvalue, Scalar};
@@ -54,7 +54,7 @@ pub(crate) struct Mode {
 pub(crate) struct Notes {
     pub suspicions: Vec<Suspicion>,
     pub gaps: Vec<Gap>,
-    pub assumed: bool,
+    pub assumptions: Vec<Assumption>,
     pub conflicts: Vec<Conflict>,
     pub effects: Vec<Effect>,
     /// How the callees stand.
@@ -79,8 +79,6 @@ pub(crate) struct Exact {
     pub pruned: bool,
     /// The block of `argv`, and `argc`.
     pub command_line: Option<(NodeId, Lin)>,
-    /// A variable index takes only its first value.
-    pub colliding: bool,
     /// Keep the heap of each event, for pictures.
     pub snapshots: bool,
 }
@@ -137,6 +135,18 @@ impl Machine<'_, '_> {
     pub fn gap(&mut self, obstacle: Obstacle) {
         let gap = Gap { obstacle, spot: self.spot() };
         add_new(&mut self.notes.gaps, gap);
+    }
+
+    /// Notes an assumption. That of the entry heap is noted once for a function, where it is first needed.
+    fn rely_on(&mut self, premise: Premise) {
+        let spot = self.spot();
+        let covers = |known: &Assumption| {
+            known.premise == premise
+                && (known.spot == spot || premise == Premise::Entry && known.spot.function == spot.function)
+        };
+        if !self.notes.assumptions.iter().any(covers) {
+            self.notes.assumptions.push(Assumption { spot, premise });
+        }
     }
 
     fn slot(&self, local: LocalId) -> usize {
@@ -275,24 +285,11 @@ impl Machine<'_, '_> {
                 }
                 _ => Value::Data,
             },
-            Rvalue::Arbitrary => {
-                let scalar = self.function.scalar(Operand::Local(to)).unwrap_or(Scalar::Float { bytes: 8 });
-                self.arbitrary(&mut path, scalar, self.function.local(to).pointee, Source::Caller)
-            }
-            Rvalue::Kept(operand) => {
-                let kept = self.value(&mut path, operand)?.node();
-                match kept {
-                    Some(kept) if path.state.is_held_by_heap(kept) => {
-                        self.log(&mut path, Event::HandedOut(kept))
-                    }
-                    Some(kept) => path.state.disown(kept),
-                    None => {}
-                }
-                Value::Uninitialised
-            }
             Rvalue::NextArgument => {
                 let scalar = self.function.scalar(Operand::Local(to)).unwrap_or(Scalar::Float { bytes: 8 });
-                self.notes.assumed |= matches!(scalar, Scalar::Pointer { .. });
+                if matches!(scalar, Scalar::Pointer { .. }) {
+                    self.rely_on(Premise::Entry);
+                }
                 self.log(&mut path, Event::Guessed);
                 self.arbitrary(&mut path, scalar, self.function.local(to).pointee, Source::Untracked)
             }

@@ -3,7 +3,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::{Machine, Paths};
-use crate::exec::{Event, Fault, Halt, Obstacle, Path, Source};
+use crate::exec::{Event, Fault, Halt, Obstacle, Path, Premise, Source};
 use crate::heap::{Storage, Value};
 use crate::ir::{self, Function, LocalId, Operand, Scalar, Symbol};
 use crate::libc::{self, Model};
@@ -40,7 +40,7 @@ impl<'db> Machine<'_, 'db> {
             },
             Value::Lazy(_) if foreseen.is_empty() => smallvec![Callee::Callback],
             Value::Lazy(_) => {
-                self.notes.assumed = true;
+                self.rely_on(Premise::Entry);
                 foreseen.iter().map(|&symbol| self.callee(symbol)).collect()
             }
             value @ (Value::NULL | Value::Uninitialised) => {
@@ -90,7 +90,7 @@ impl<'db> Machine<'_, 'db> {
                     reaches(value, &|storage| !matches!(storage, Storage::Assumed | Storage::Literal))
                 }) =>
             {
-                self.notes.assumed = true;
+                self.rely_on(Premise::External(None));
                 self.hidden("a callback");
                 source = Source::Caller;
             }

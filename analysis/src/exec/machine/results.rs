@@ -6,7 +6,7 @@ use smallvec::smallvec;
 
 use super::library::Call;
 use super::{Machine, Outcomes};
-use crate::exec::{Event, Halt, Path, Source};
+use crate::exec::{Event, Halt, Path, Premise, Source};
 use crate::heap::{Block, Cell, Class, Lin, Origin, Provider, Range, Storage, Value};
 use crate::ir::{Comparison, IntType, LocalId, Operand, Scalar, Symbol};
 use crate::libc::{Contents, Extent, Hidden, Limit, Null, Param, Returns};
@@ -22,7 +22,9 @@ impl Machine<'_, '_> {
         to: Option<LocalId>,
     ) -> Result<Outcomes, Halt> {
         let tested = self.null_test(to) != NullTest::Missing;
-        self.notes.assumed |= !tested;
+        if !tested {
+            self.rely_on(Premise::NonNull);
+        }
         if call.model.state == Hidden::InputOutput {
             return Ok([Some(found), tested.then_some(Value::NULL)]
                 .into_iter()
@@ -61,7 +63,9 @@ impl Machine<'_, '_> {
 
     fn borrowed(&mut self, path: &mut Path, call: &Call, null: Null) -> Result<Value, Halt> {
         // It ends with its handle, which is not followed.
-        self.notes.assumed |= call.model.params.iter().any(|param| matches!(param, Param::Handle(_)));
+        if call.model.params.iter().any(|param| matches!(param, Param::Handle(_))) {
+            self.rely_on(Premise::External(Some(call.symbol)));
+        }
         let is_input = call.model.state == Hidden::InputOutput;
         let mut block = Block::of_library();
         if self.exact.is_some() && is_input {

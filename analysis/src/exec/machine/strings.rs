@@ -6,7 +6,7 @@
 use super::access::{Access, Bytes, PLACED};
 use super::library::{Call, LONGEST, at};
 use super::{Machine, Paths};
-use crate::exec::{Fault, Halt, Path, Source};
+use crate::exec::{Fault, Halt, Path, Premise, Source};
 use crate::heap::{
     Block, Cell, ENDLESS, Formula, Lin, Measured, Origin, Pointer, Range, Storage, Touch, Value,
 };
@@ -38,7 +38,7 @@ impl Machine<'_, '_> {
                 self.fault(&path, Fault::OutOfBounds, &[string.node]);
                 continue;
             } else if to_zero && !path.is_terminated(string) {
-                self.notes.assumed = true;
+                self.rely_on(Premise::String);
                 if self.exact.is_none() && path.state.block(string.node).header.storage != Storage::Assumed {
                     self.fault(&path, Fault::UnplacedIndex, &[]);
                 }

@@ -1,8 +1,6 @@
 //! The search for paths that really fault: all short paths first, then long ones at random.
 //! If the paths run out, the search has proved that there is no other fault.
 
-mod coverage;
-mod growth;
 mod solve;
 mod story;
 mod sure;
@@ -10,17 +8,16 @@ mod thread;
 
 use std::collections::VecDeque;
 
-use coverage::Coverage;
 use rustc_hash::FxHashMap;
 pub(crate) use story::{Happening, Step, Witness};
-use thread::{Pause, Runner, Thread};
+use thread::{Runner, Thread};
 
-use super::client::{is_client, may_break_contract};
 use super::machine::{Exact, Mode, Notes};
-use super::{Fault, Suspicion};
+use super::{Assumption, Fault, Suspicion};
 use crate::db::Db;
 use crate::heap::Spot;
 use crate::ir::Symbol;
+use crate::sets::sort;
 
 /// How many paths to one fault are tried for inputs.
 const MOST_ATTEMPTS: u32 = 24;
@@ -57,7 +54,7 @@ impl<'db> Search<'db> {
             notes: Notes::default(),
             exact,
             steps: 0,
-            coverage: Coverage::default(),
+            entered: FxHashMap::default(),
             stacks: Vec::new(),
         };
         let start = runner.start(root, globals);
@@ -76,13 +73,19 @@ impl<'db> Search<'db> {
         }
     }
 
-    /// If every path has been run to its end: whether that rests on an assumption, and the functions on them.
-    pub fn exhausted(&self) -> Option<(bool, Vec<Symbol>)> {
+    /// If every path has been run to its end: what that takes for granted, and the functions on them.
+    pub fn exhausted(&self) -> Option<(Vec<Assumption>, Vec<Symbol>)> {
         let complete = self.queue.is_empty()
             && !self.runner.exact.pruned
             && !self.unconfirmed
             && self.runner.notes.gaps.is_empty();
-        complete.then(|| (self.runner.notes.assumed, self.runner.coverage.functions()))
+        complete.then(|| {
+            let mut assumptions = self.runner.notes.assumptions.clone();
+            let mut functions = self.runner.entered.keys().copied().collect();
+            sort(&mut assumptions);
+            sort(&mut functions);
+            (assumptions, functions)
+        })
     }
 
     /// Goes on for `steps` more, or until each of `targets` is confirmed. After a first find, it
@@ -95,7 +98,7 @@ impl<'db> Search<'db> {
             let before = self.runner.steps;
             if 2 * systematic <= before - begin + steps / 4 {
                 let thread = self.queue.pop_front().expect("it is not empty");
-                let (_, next) = self.runner.advance(thread, limit.min(before + 2000), Pause::AtForks);
+                let (_, next) = self.runner.advance(thread, limit.min(before + 2000));
                 self.queue.extend(next);
                 systematic += self.runner.steps - before;
                 self.judge();
@@ -121,7 +124,7 @@ impl<'db> Search<'db> {
         let mut leanings: FxHashMap<Spot, (usize, f32)> = FxHashMap::default();
         let (mut thread, mut largest) = (self.start.clone(), 0);
         while let Some(current) = thread.take().filter(|_| self.runner.steps < limit) {
-            let (spot, mut next) = self.runner.advance(current, limit, Pause::AtForks);
+            let (spot, mut next) = self.runner.advance(current, limit);
             self.judge();
             let Some(size) = next.first().map(|first| if steady { first.heap_size() } else { 0 }) else {
                 break;
@@ -159,9 +162,7 @@ impl<'db> Search<'db> {
             }
             *attempts += 1;
             self.runner.steps += faulted.path.history.newest_first().count() as u64 / 8;
-            let root = stack.first().map_or(faulted.suspicion.spot.function, |call| call.function);
-            let excused = is_client(root) && may_break_contract(self.runner.db, root, &faulted);
-            match (!excused).then(|| story::tell(&faulted, stack, self.runner.exact.snapshots)).flatten() {
+            match story::tell(&faulted, stack, self.runner.exact.snapshots) {
                 Some(witness) => {
                     *attempts = u32::MAX;
                     let known = self.witnesses.iter().any(|known| known.suspicion == witness.suspicion);

@@ -22,12 +22,7 @@ pub(super) fn is_sure(faulted: &Faulted, history: &[(Spot, &Event)], events: &[&
     // What unseen code did is as unknown as what a caller passes, but nothing says that it can happen.
     match faulted.suspicion.fault {
         _ if escaped && (gave_null || caller_chose(events)) => false,
-        Fault::Leak
-            if any(&|event| matches!(event, Event::HandedOut(block) if faulted.blocks.contains(block))) =>
-        {
-            false
-        }
-        Fault::Leak => !any(&|event| *event == Event::PointerHidden) && !sets_field_twice(faulted, events),
+        Fault::Leak => !any(&|event| *event == Event::PointerHidden),
         // Another function may free the caller's block only for numbers that no caller passes.
         Fault::UseAfterFree | Fault::DoubleFree => {
             let own = faulted.blocks.iter().any(|&block| events.contains(&&Event::Allocated(block)));
@@ -42,16 +37,6 @@ pub(super) fn is_sure(faulted: &Faulted, history: &[(Spot, &Event)], events: &[&
         Fault::NullDeref if failed => !gave_null,
         _ => !gave_null && !caller_chose(events),
     }
-}
-
-/// Whether a made-up client has lost a block by calling what is only meant to be called once: a
-/// function that sets a field of the object itself.
-fn sets_field_twice(faulted: &Faulted, events: &[&Event]) -> bool {
-    let by_client =
-        faulted.path.history.newest_first().any(|(spot, _)| crate::exec::is_client(spot.function));
-    let object = faulted.path.state.variables.first().and_then(|object| object.node());
-    by_client
-        && matches!(events.last(), Some(Event::Linked { node, value, .. }) if Some(*node) == object && value.node().is_some_and(|new| events.contains(&&Event::Allocated(new)) && faulted.path.state.node(new).block().is_some_and(|new| !new.header.class.linked)))
 }
 
 /// Whether the caller's heap still points at a freed block, but a store elsewhere in it may have been

@@ -1,11 +1,11 @@
 //! One path through the program, run without folding.
 
+use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
-use super::coverage::Coverage;
 use crate::db::Db;
 use crate::exec::machine::{Callee, Exact, Machine, Mode, Notes};
-use crate::exec::{Event, Halt, Obstacle, Path};
+use crate::exec::{Event, Halt, Obstacle, Path, code};
 use crate::heap::{Spot, Value};
 use crate::ir::{BlockId, Function, Instr, Point, Symbol, Terminator};
 use crate::prepass::{Flow, Stop};
@@ -16,8 +16,6 @@ const DEEPEST_STACK: usize = 2000;
 struct Activation<'db> {
     function: &'db Function,
     flow: &'db Flow,
-    /// Its place in the coverage.
-    entered: usize,
     base: usize,
     point: Point,
     /// How often the head of the latest walk has been passed since the walk began.
@@ -30,14 +28,6 @@ pub(super) struct Thread<'db> {
     stack: Vec<Activation<'db>>,
 }
 
-/// Where `advance` gives a thread back.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Pause {
-    AtForks,
-    /// Also before each turn of a loop in the entry point.
-    AlsoAtOuterLoop,
-}
-
 /// What the threads of one search share.
 pub(super) struct Runner<'db> {
     pub db: &'db dyn Db,
@@ -45,7 +35,8 @@ pub(super) struct Runner<'db> {
     pub notes: Notes,
     pub exact: Exact,
     pub steps: u64,
-    pub coverage: Coverage<'db>,
+    /// The code of each function that has been called.
+    pub entered: FxHashMap<Symbol, (&'db Function, &'db Flow)>,
     /// The calls that were pending at each of `exact.faulted`, outermost first.
     pub stacks: Vec<Vec<Spot>>,
 }
@@ -54,10 +45,6 @@ impl<'db> Thread<'db> {
     pub fn spot(&self) -> Spot {
         let top = self.stack.last().expect("a thread that has ended is dropped");
         Spot { function: top.function.symbol, point: top.point }
-    }
-
-    pub fn is_in_entry_point(&self) -> bool {
-        self.stack.len() == 1
     }
 
     /// How many blocks the path owns.
@@ -91,9 +78,10 @@ impl<'db> Runner<'db> {
     }
 
     fn activate(&mut self, symbol: Symbol, base: usize) -> Option<Activation<'db>> {
-        let (entered, function, flow) = self.coverage.enter(self.db, symbol)?;
+        let (function, flow) = self.entered.get(&symbol).copied().or_else(|| code(self.db, symbol))?;
+        self.entered.insert(symbol, (function, flow));
         let point = Point { block: BlockId(0), index: 0 };
-        Some(Activation { function, flow, entered, base, point, laps: (BlockId(0), 0) })
+        Some(Activation { function, flow, base, point, laps: (BlockId(0), 0) })
     }
 
     pub fn start(&mut self, root: Symbol, globals: &[Symbol]) -> Option<Thread<'db>> {
@@ -105,7 +93,7 @@ impl<'db> Runner<'db> {
 
     /// Runs until the thread forks or ends, or `limit` steps have been taken in all. Gives the place
     /// of the fork and the threads that go on.
-    pub fn advance(&mut self, mut thread: Thread<'db>, limit: u64, pause: Pause) -> (Spot, Vec<Thread<'db>>) {
+    pub fn advance(&mut self, mut thread: Thread<'db>, limit: u64) -> (Spot, Vec<Thread<'db>>) {
         self.db.unwind_if_revision_cancelled();
         let mut next = Vec::new();
         loop {
@@ -129,14 +117,12 @@ impl<'db> Runner<'db> {
             });
             self.steps += weight / 128;
             let last = moves.pop();
-            let pauses = pause == Pause::AlsoAtOuterLoop
-                && matches!((&thread.stack[..], &last), ([only], Some((_, Move::Jump(next)))) if only.flow.block(*next).loops_from.is_some());
             for (path, step) in moves {
                 self.steps += 1 + weight / 8 + 2 * relations.saturating_sub(8);
                 next.extend(self.apply(Thread { path, stack: thread.stack.clone() }, step));
             }
             match last.and_then(|(path, step)| self.apply(Thread { path, stack: thread.stack }, step)) {
-                Some(only) if next.is_empty() && self.steps < limit && !pauses => thread = only,
+                Some(only) if next.is_empty() && self.steps < limit => thread = only,
                 last => {
                     next.extend(last);
                     return (spot, next);
@@ -255,7 +241,6 @@ impl<'db> Runner<'db> {
                         },
                     );
                 }
-                self.coverage.visit(top.entered, block);
                 top.point = Point { block, index: 0 };
             }
             _ => top.point.index += 1,

@@ -82,7 +82,6 @@ impl Machine<'_> {
             }
             Rvalue::Distance { left, right, stride } => (get(left)? - get(right)?) / i128::from(*stride),
             Rvalue::Float { .. } => return Err("floating point".into()),
-            Rvalue::Arbitrary | Rvalue::Kept(_) => unreachable!("C is never lowered to these"),
             Rvalue::NextArgument => {
                 *rest.split_off_first().ok_or("a list of arguments that was passed on")?
             }
