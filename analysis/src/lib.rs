@@ -12,6 +12,7 @@ mod heap;
 mod ide;
 mod ir;
 mod libc;
+mod limits;
 mod prepass;
 mod schema;
 mod sets;

@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 use super::{Doubt, SiteId};
 use crate::db::Db;
-use crate::exec::{self, Effect, Entry, Mode, Notes, Region, Solver, Standing};
+use crate::exec::{self, Effect, Effort, Entry, Marking, Mode, Notes, Section, Solver, Standing};
 use crate::ir::{Function, Instr, Name, Symbol};
 use crate::prepass;
 
-fn region(function: &Function, site: SiteId, rough: bool) -> Region {
+fn section(function: &Function, site: SiteId, rough: bool) -> Section {
     match site {
         SiteId::Loop(index) => {
             let looped = &function.loops[index];
-            Region {
+            Section {
                 blocks: looped.head..looped.exit,
                 turns: vec![looped.step],
                 step: Some(looped.step),
@@ -23,7 +23,7 @@ fn region(function: &Function, site: SiteId, rough: bool) -> Region {
         }
         SiteId::Calls { count, .. } => {
             let borders = site.borders(function);
-            Region {
+            Section {
                 blocks: borders[0]..borders[count],
                 turns: borders[1..count].to_vec(),
                 step: None,
@@ -48,27 +48,27 @@ struct Visit<'db> {
 fn tracked<'db>(db: &'db dyn Db, visit: Visit<'db>) -> Option<Notes> {
     let (entry, symbol) = (visit.entry(db), visit.function(db));
     let (function, site) = (exec::code(db, symbol)?.0, visit.site(db));
-    let blocks = region(function, site, false).blocks;
+    let blocks = section(function, site, false).blocks;
     let calls = function.call_runs.iter().flat_map(|run| run.starts.iter().copied());
     let starts = function.loops.iter().map(|looped| looped.head).chain(calls).map(exec::arrival).collect();
     let arrivals = exec::replay(db, entry, symbol, starts)
         .iter()
         .filter(|(point, _)| *point == exec::arrival(blocks.start));
     let states: Vec<_> = arrivals.map(|(_, state)| state.clone()).collect();
-    let track = |rough: bool, patient: bool| {
-        let mode = Mode { tracking: true, patient, ..entry.mode };
-        Solver::new(db, symbol, mode).track(symbol, mode, &region(function, site, rough), states.clone())
+    let track = |rough: bool, effort: Effort| {
+        let mode = Mode { marking: Marking::On, effort, ..entry.mode };
+        Solver::new(db, symbol, mode).track(symbol, mode, &section(function, site, rough), states.clone())
     };
     let calls =
         function.instrs_in(blocks.start, blocks.end).any(|(_, instr)| matches!(instr, Instr::Call { .. }));
-    let settled = |notes: &Notes| notes.conflicts.is_empty() && !Standing::of(notes).has_gap;
+    let settled = |notes: &Notes| notes.conflicts.is_empty() && !Standing::of(notes).has_gap();
     if states.is_empty() {
         return None;
     }
     // No budget makes a site with a hidden effect parallel.
     let hopeful = |notes: &Notes| Standing::of(notes).is_outgrown() && !has_hidden_effect(notes);
-    let rough = calls.then(|| match track(true, false) {
-        notes if entry.mode.patient && hopeful(&notes) => track(true, true),
+    let rough = calls.then(|| match track(true, Effort::First) {
+        notes if entry.mode.effort == Effort::Second && hopeful(&notes) => track(true, Effort::Second),
         notes => notes,
     });
     if rough.as_ref().is_some_and(settled) {
@@ -78,21 +78,21 @@ fn tracked<'db>(db: &'db dyn Db, visit: Visit<'db>) -> Option<Notes> {
         let mut sure = notes.conflicts.iter().filter(|conflict| !conflict.vague).peekable();
         if matches!(site, SiteId::Loop(_)) && sure.peek().is_some() && sure.all(|conflict| conflict.in_array)
         {
-            let mode = Mode { tracking: true, patient: false, ..entry.mode };
-            let unrolled = Region { unrolled: true, ..region(function, site, false) };
+            let mode = Mode { marking: Marking::On, effort: Effort::First, ..entry.mode };
+            let unrolled = Section { unrolled: true, ..section(function, site, false) };
             let seen = Solver::new(db, symbol, mode).track(symbol, mode, &unrolled, states.clone());
             notes.conflicts.iter_mut().for_each(|conflict| conflict.vague = true);
             notes.conflicts.extend(seen.conflicts.into_iter().filter(|conflict| !conflict.vague));
         }
         notes
     };
-    let first = track(false, false);
+    let first = track(false, Effort::First);
     let outgrown = Standing::of(&first).is_outgrown();
     if !outgrown || has_sure_conflict(&first) || has_hidden_effect(&first) {
         return Some(confirmed(first));
     }
     // A rough run invents conflicts, but no hidden effects.
-    Some(rough.filter(has_hidden_effect).unwrap_or_else(|| confirmed(track(false, true))))
+    Some(rough.filter(has_hidden_effect).unwrap_or_else(|| confirmed(track(false, Effort::Second))))
 }
 
 fn has_sure_conflict(notes: &Notes) -> bool {
@@ -112,12 +112,12 @@ pub(super) fn track(
     let mut all: Option<Notes> = None;
     for entry in contexts {
         let standing = exec::outcome(db, entry).verdict;
-        if let Some(trouble) = standing.trouble.filter(|_| standing.partial) {
+        if let Some(trouble) = standing.trouble.filter(|_| standing.is_partial()) {
             return Err(Doubt::Trouble(trouble));
         }
         if let Some(notes) = tracked(db, Visit::new(db, Arc::clone(entry), function, site)) {
             all.get_or_insert_default().absorb(notes);
-            if has_sure_conflict(notes) || Standing::of(notes).has_gap {
+            if has_sure_conflict(notes) || Standing::of(notes).has_gap() {
                 break;
             }
         }

@@ -112,7 +112,7 @@ pub(crate) fn judge(
     match (hidden, standing.trouble) {
         _ if sure => Judgement::Clashes { clashes, sure },
         (Some(hidden), _) => hidden,
-        (_, Some(trouble)) if standing.has_gap || standing.dangles || standing.partial => {
+        (_, Some(trouble)) if standing.has_gap() || standing.dangles() || standing.is_partial() => {
             Judgement::Unproved(Doubt::Trouble(trouble))
         }
         _ if !clashes.is_empty() => Judgement::Clashes { clashes, sure },

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use crate::db::Db;
-use crate::exec::{self, Effect, Entry, Mode};
+use crate::exec::{self, Effect, Entry, Marking, Mode};
 use crate::heap::{ENDLESS, Mark, Spot, Touch};
 use crate::ir::{BlockId, Function, Name, Point};
 use crate::sets::sort;
@@ -37,11 +37,13 @@ pub(crate) fn accesses(db: &dyn Db, function: &Function, entries: &[Arc<Entry>])
                 Mark { start: -ENDLESS, end: ENDLESS, touch: Touch::Label(label), age: 0, spot },
             );
         }
-        let outcome =
-            exec::outcome(db, &Entry::new(function.symbol, state, Mode { tracking: true, ..entry.mode }));
-        (!outcome.verdict.has_gap && outcome.needs.is_none()).then_some(())?;
+        let outcome = exec::outcome(
+            db,
+            &Entry::new(function.symbol, state, Mode { marking: Marking::On, ..entry.mode }),
+        );
+        (!outcome.verdict.has_gap() && outcome.needs.is_none()).then_some(())?;
         accesses.extend(outcome.effects.iter().filter_map(|effect| match *effect {
-            Effect::Region { label, touch, field } => {
+            Effect::Labelled { label, touch, field } => {
                 Some(Access::Region { touch, root: roots[label as usize].0?, field })
             }
             Effect::Hidden { what, .. } => Some(Access::Hidden(what)),

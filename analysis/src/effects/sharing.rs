@@ -32,7 +32,7 @@ struct Access {
 }
 
 #[derive(Clone, Default, PartialEq, Eq)]
-struct Summary {
+struct Conduct {
     accesses: Vec<Access>,
     result: Vec<Route>,
 }
@@ -43,7 +43,7 @@ pub(super) fn shared_field(db: &dyn Db, function: &Function, site: SiteId) -> Op
         SiteId::Loop(at) => function.loops[at].head..function.loops[at].exit,
         SiteId::Calls { count, .. } => site.borders(function)[0]..site.borders(function)[count],
     };
-    let mut summaries: FxHashMap<Symbol, Summary> = FxHashMap::default();
+    let mut conducts: FxHashMap<Symbol, Conduct> = FxHashMap::default();
     let mut callees: Vec<&Function> = Vec::new();
     let mut next = 0;
     add_callees(db, function, blocks.clone(), &mut callees);
@@ -54,13 +54,13 @@ pub(super) fn shared_field(db: &dyn Db, function: &Function, site: SiteId) -> Op
     let mut is_changing = true;
     while std::mem::take(&mut is_changing) {
         for &callee in callees.iter().rev() {
-            let summary =
-                Reader { db, function: callee, summaries: &summaries, turn: None }.read(everywhere(callee));
-            is_changing |= summaries.insert(callee.symbol, summary.clone()) != Some(summary);
+            let conduct =
+                Reader { db, function: callee, conducts: &conducts, turn: None }.read(everywhere(callee));
+            is_changing |= conducts.insert(callee.symbol, conduct.clone()) != Some(conduct);
         }
     }
     let turn = matches!(site, SiteId::Loop(_)).then(|| blocks.clone());
-    let accesses = Reader { db, function, summaries: &summaries, turn }.read(blocks).accesses;
+    let accesses = Reader { db, function, conducts: &conducts, turn }.read(blocks).accesses;
     accesses.iter().find_map(|access| {
         let is_same_memory =
             |other: &Access| (other.writes || access.writes) && other.member == access.member;
@@ -113,19 +113,19 @@ fn add_callees<'db>(
 struct Reader<'a> {
     db: &'a dyn Db,
     function: &'a Function,
-    summaries: &'a FxHashMap<Symbol, Summary>,
+    conducts: &'a FxHashMap<Symbol, Conduct>,
     /// The loop whose turns are compared, if it is in this function.
     turn: Option<std::ops::Range<BlockId>>,
 }
 
 impl Reader<'_> {
-    fn read(&self, blocks: std::ops::Range<BlockId>) -> Summary {
+    fn read(&self, blocks: std::ops::Range<BlockId>) -> Conduct {
         let routes = self.routes();
         let of = |operand: Operand| routes_of(&routes, operand);
-        let mut summary = Summary::default();
+        let mut conduct = Conduct::default();
         let mut touch = |base: Operand, member: Option<Member>, writes: bool| {
             let is_variable = base.local().is_some() && self.function.scalar(base).is_none();
-            summary.accesses.extend(of(base).into_iter().filter(|_| !is_variable).map(|route| Access {
+            conduct.accesses.extend(of(base).into_iter().filter(|_| !is_variable).map(|route| Access {
                 route,
                 member,
                 writes,
@@ -142,7 +142,7 @@ impl Reader<'_> {
                     .for_each(|(place, writes)| touch(place.base, None, writes)),
                 Instr::Call { callee, ref args, .. } => {
                     for target in targets(self.db, self.function, callee) {
-                        let Some(known) = self.summaries.get(&target) else {
+                        let Some(known) = self.conducts.get(&target) else {
                             let model = libc::model_of(self.db, target);
                             let param = |at: usize| {
                                 model.map(|model| model.params.get(at).copied().unwrap_or(model.rest))
@@ -168,15 +168,15 @@ impl Reader<'_> {
                 _ => {}
             }
         }
-        summary.accesses.extend(inner);
+        conduct.accesses.extend(inner);
         for block in &self.function.blocks {
             if let Terminator::Return(Some(value)) = block.end {
-                summary.result.extend(of(value));
+                conduct.result.extend(of(value));
             }
         }
-        sort(&mut summary.accesses);
-        sort(&mut summary.result);
-        summary
+        sort(&mut conduct.accesses);
+        sort(&mut conduct.result);
+        conduct
     }
 
     /// By local: every route that it, or a pointer in it, may have.
@@ -213,11 +213,11 @@ impl Reader<'_> {
                     Instr::Call { to: Some(to), callee, ref args } => {
                         let results = targets(self.db, self.function, callee)
                             .into_iter()
-                            .filter_map(|target| self.summaries.get(&target));
+                            .filter_map(|target| self.conducts.get(&target));
                         (
                             to,
                             results
-                                .flat_map(|summary| &summary.result)
+                                .flat_map(|conduct| &conduct.result)
                                 .flat_map(|&route| passed(&routes, args, route))
                                 .collect(),
                         )

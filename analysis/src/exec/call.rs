@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
-use super::fixpoint::Run;
-use super::machine::{Callee, Mode};
+use super::context::{Entry, Outcome};
+use super::fixpoint::Fixpoint;
+use super::machine::Callee;
 use super::reach::{Reach, reach};
-use super::summary::{Entry, Outcome};
-use super::{Halt, Obstacle, Path, Source};
+use super::{Halt, Marking, Mode, Obstacle, Path, Source, Tenure};
 use crate::heap::{
     Abstraction, Frame, Header, Mark, Node, NodeId, Precision, Pressure, State, Storage, Value,
 };
@@ -33,7 +33,7 @@ struct Entered {
     marks: Vec<Mark>,
 }
 
-impl<'db> Run<'_, 'db> {
+impl<'db> Fixpoint<'_, 'db> {
     pub fn call(
         &mut self,
         mut path: Path,
@@ -106,7 +106,7 @@ impl<'db> Run<'_, 'db> {
         if (recursive || arithmetic) && coarse {
             args.iter_mut().for_each(|arg| *arg = path.state.blurred(*arg));
         }
-        let read_only = reach.component.is_some() && !self.mode.tracking && reach.only_reads;
+        let read_only = reach.component.is_some() && !self.mode.is_marking() && reach.only_reads;
         // In a recursion the callee's parameters take over from dead variables; else each level would
         // add a cutpoint. They also do where it gives a structure back, which is most likely the same one.
         let takes_over = recursive && !read_only || returns_pointer && reach.footprint.writes && coarse;
@@ -129,10 +129,11 @@ impl<'db> Run<'_, 'db> {
     /// Runs the callee on as little of the heap as it can do with: it asks for each node that it misses.
     fn enter(&mut self, path: &Path, call: &Call) -> Result<Entered, Halt> {
         let Call { callee, reach, recursive, read_only, .. } = *call;
-        let mut mode = Mode { read_only: self.mode.read_only || read_only, ..self.mode };
-        let rough = self.region.filter(|region| region.rough && !self.mode.library).and(reach.whole_effect);
+        let mut mode = Mode { heap: if read_only { Tenure::Lent } else { self.mode.heap }, ..self.mode };
+        let rough =
+            self.section.filter(|section| section.rough && !self.mode.is_open()).and(reach.whole_effect);
         if rough.is_some() {
-            (mode.tracking, mode.last_turn) = (false, false);
+            mode.marking = Marking::Off;
         }
         let unread = prepass::flow(self.solver.db, callee.symbol).map_or(&[][..], |flow| &flow.unread);
         let read = call.args.iter().zip(unread).filter(|(_, unread)| !**unread);

@@ -3,19 +3,16 @@
 
 use std::sync::Arc;
 
-use super::machine::{Machine, Mode, Notes};
-use super::summary::{self, Entry, Premises, Standing};
+use super::context::{self, Entry};
+use super::machine::Machine;
 use super::witness::{Search, Witness};
-use super::{Assumption, Budget, Path, Suspicion, Trouble, code, globals_of};
+use super::{Assumption, Effort, Mode, Notes, Path, Standing, Suspicion, Trouble, World, code, globals_of};
 use crate::db::Db;
 use crate::heap::Precision;
 use crate::ir::{BlockId, Point, Symbol};
+use crate::limits::LIMITS;
 use crate::prepass;
 use crate::sets::sort;
-
-/// A function alone gets only its first run if calls nest deeper below it. Otherwise each function
-/// of a chain would search the rest of it.
-const MOST_HEIGHT: usize = 300;
 
 /// Where a run starts: a program's `main`, or any function without a caller.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -61,20 +58,13 @@ pub(crate) fn suspects_alone(db: &dyn Db, root: Root, spot: crate::heap::Spot) -
 
 impl Root {
     fn first_mode(self) -> Mode {
-        Mode {
-            precision: Precision::Coarse,
-            patient: false,
-            tracking: false,
-            last_turn: false,
-            read_only: false,
-            library: self.library,
-        }
+        Mode::first(if self.library { World::Open } else { World::Closed })
     }
 
     fn is_too_high(self, db: &dyn Db) -> bool {
         self.library && {
             let footprint = prepass::footprint(db, self.function);
-            footprint.height > MOST_HEIGHT || footprint.tangled
+            footprint.height > LIMITS.call_height || footprint.tangled
         }
     }
 
@@ -104,14 +94,14 @@ impl Root {
     /// The abstract run, and what it suspects.
     fn run(self, db: &dyn Db, mode: Mode) -> Option<Examination> {
         let entry = self.entry_in(db, mode)?;
-        let outcome = summary::outcome(db, &entry);
+        let outcome = context::outcome(db, &entry);
         let mut notes = Notes { below: outcome.verdict, ..Notes::default() };
         self.with_machine(db, &mut notes, |machine| {
             outcome.exits.iter().for_each(|exit| machine.check_left_cycles(&Path::from(exit.clone())))
         });
         let standing = Standing::of(&notes);
-        if outcome.verdict.suspect && !self.is_too_high(db) {
-            let contexts = summary::contexts(db, &entry, |analysis| analysis.outcome.verdict.suspect);
+        if outcome.verdict.is_suspect() && !self.is_too_high(db) {
+            let contexts = context::contexts(db, &entry, |analysis| analysis.outcome.verdict.is_suspect());
             notes.suspicions.extend(contexts.iter().flat_map(|(_, analysis)| &analysis.suspicions));
             sort(&mut notes.suspicions);
         }
@@ -127,13 +117,13 @@ impl Root {
 
     fn assumptions(self, db: &dyn Db, entry: &Arc<Entry>) -> Vec<Assumption> {
         let deep = !self.is_too_high(db);
-        summary::assumptions(db, entry, deep)
+        context::assumptions(db, entry, deep)
     }
 
     /// With `snapshots`, each step of a witness keeps its heap.
     pub fn examine(self, db: &dyn Db, snapshots: bool) -> Option<Examination> {
         let mut best = self.run(db, self.first_mode())?;
-        if !best.standing.suspect && !best.standing.partial || self.is_too_high(db) {
+        if !best.standing.is_suspect() && !best.standing.is_partial() || self.is_too_high(db) {
             return Some(Examination { assumptions: self.assumptions(db, &best.entry), ..best });
         }
         let mut search =
@@ -143,26 +133,27 @@ impl Root {
                 && search.exhausted().is_none()
                 && !search.witnesses.iter().any(|witness| witness.suspicion.fault.blocks_proof())
         };
-        search.run(Budget::FirstSearch.steps(db, self.library), best.targets());
+        search.run(self.first_mode().search_steps(db), best.targets());
         for precision in [Precision::Coarse, Precision::Fine, Precision::Loose, Precision::Counting] {
             let hopeful = match precision {
                 Precision::Coarse => !self.library && best.standing.is_outgrown() && !best.is_doubted(),
                 Precision::Fine => {
                     best.is_doubted()
-                        && (!best.standing.has_gap || !self.library && best.standing.is_outgrown())
+                        && (!best.standing.has_gap() || !self.library && best.standing.is_outgrown())
                 }
                 Precision::Loose => !self.library && best.standing.is_outgrown(),
-                Precision::Counting => !self.library && !best.standing.has_gap,
+                Precision::Counting => !self.library && !best.standing.has_gap(),
             };
             if hopeful && undecided(&best, &search) {
-                let other = self.run(db, Mode { precision, patient: !self.library, ..self.first_mode() })?;
+                let effort = if self.library { Effort::First } else { Effort::Second };
+                let other = self.run(db, Mode { precision, effort, ..self.first_mode() })?;
                 best = [other, best].into_iter().min_by_key(|run| {
                     (run.standing.is_outgrown(), run.standing.trouble.is_some(), run.suspicions.len())
                 })?;
             }
         }
-        if undecided(&best, &search) && (best.standing.suspect || best.standing.is_outgrown()) {
-            search.run(Budget::SecondSearch.steps(db, self.library), best.targets());
+        if undecided(&best, &search) && (best.standing.is_suspect() || best.standing.is_outgrown()) {
+            search.run(Mode { effort: Effort::Second, ..self.first_mode() }.search_steps(db), best.targets());
         }
         if let Some((assumptions, reached)) = search.exhausted() {
             let trouble = search
@@ -170,11 +161,8 @@ impl Root {
                 .iter()
                 .map(|witness| witness.suspicion)
                 .find(|suspicion| suspicion.fault.blocks_proof());
-            best.standing = Standing {
-                trouble: trouble.map(Trouble::Suspicion),
-                premises: Premises::of(&assumptions),
-                ..Standing::default()
-            };
+            best.standing = Standing::under(&assumptions);
+            best.standing.trouble = trouble.map(Trouble::Suspicion);
             best.assumptions = assumptions;
             best.exhausted = Some(reached);
             best.suspicions.clear();
@@ -196,6 +184,6 @@ impl Examination {
 
     /// What a search may stop at. A run that gave up does not know all that can go wrong.
     fn targets(&self) -> &[Suspicion] {
-        if self.standing.partial { &[] } else { &self.suspicions }
+        if self.standing.is_partial() { &[] } else { &self.suspicions }
     }
 }

@@ -5,21 +5,17 @@ use std::collections::BTreeMap;
 
 use fixedbitset::FixedBitSet;
 
-use super::machine::{Kept, Machine, Mode, Notes};
+use super::machine::{Kept, Machine};
 use super::recursion::Solver;
-use super::{Halt, Path};
+use super::{Halt, Marking, Mode, Notes, Path};
 use crate::heap::{Merging, State, StateSet};
 use crate::ir::{BlockId, Function, Instr, Operand, Point, Terminator};
+use crate::limits::LIMITS;
 use crate::prepass::{Flow, Slice};
-
-/// More states than this are merged in the middle of a block.
-const CROWD: usize = 24;
-/// How often an unrolled run passes one block.
-const UNROLLED_PASSES: u32 = 4;
 
 /// The part of a function whose turns are compared with each other.
 #[derive(Clone, Debug)]
-pub(crate) struct Region {
+pub(crate) struct Section {
     /// A state that leaves these blocks is dropped.
     pub blocks: std::ops::Range<BlockId>,
     /// Entering one of these from before it starts a new turn.
@@ -33,7 +29,7 @@ pub(crate) struct Region {
     pub unrolled: bool,
 }
 
-pub(super) struct Run<'a, 'db> {
+pub(super) struct Fixpoint<'a, 'db> {
     pub solver: &'a mut Solver<'db>,
     pub function: &'a Function,
     pub flow: &'a Flow,
@@ -41,7 +37,7 @@ pub(super) struct Run<'a, 'db> {
     pub mode: Mode,
     pub notes: &'a mut Notes,
     pub point: Point,
-    pub region: Option<&'a Region>,
+    pub section: Option<&'a Section>,
 }
 
 /// States that wait at a block, by the time at which it is due: a jump back waits for the end of its loop.
@@ -52,9 +48,10 @@ pub(crate) fn arrival(block: BlockId) -> Point {
     Point { block, index: u32::MAX }
 }
 
-impl<'db> Run<'_, 'db> {
+impl<'db> Fixpoint<'_, 'db> {
     pub fn machine(&mut self) -> Machine<'_, 'db> {
-        let in_step = self.region.and_then(|region| region.step).is_some_and(|step| self.point.block >= step);
+        let in_step =
+            self.section.and_then(|section| section.step).is_some_and(|step| self.point.block >= step);
         let (function, flow, point, mode) = (self.function, self.flow, self.point, self.mode);
         Machine {
             db: self.solver.db,
@@ -84,19 +81,20 @@ impl<'db> Run<'_, 'db> {
         while let Some(((_, Reverse(block)), mut states)) = agenda.pop_first() {
             self.solver.db.unwind_if_revision_cancelled();
             self.point = Point { block, index: 0 };
-            if let Some(region) = self.region {
-                self.mode.last_turn =
-                    region.step.is_none() && region.turns.last().is_some_and(|&last| last <= block);
+            if let Some(section) = self.section {
+                let is_last =
+                    section.step.is_none() && section.turns.last().is_some_and(|&last| last <= block);
+                self.mode.marking = if is_last { Marking::LastTurn } else { Marking::On };
             }
             let flow = self.flow.block(block);
-            if self.region.is_some_and(|region| region.unrolled) {
+            if self.section.is_some_and(|section| section.unrolled) {
                 if flow.loops_from.is_some() {
                     // An inner loop starts afresh in each turn of an outer one.
                     passes.split_off(&BlockId(block.0 + 1));
                     let passed = passes.entry(block).and_modify(|count| *count += 1).or_insert(1);
-                    states.retain(|_| *passed <= UNROLLED_PASSES);
+                    states.retain(|_| *passed <= LIMITS.unrolled_turns);
                 }
-                states.truncate(CROWD / 2);
+                states.truncate(LIMITS.paths_in_block / 2);
             } else if flow.loops_from.is_some() {
                 let set = invariants.entry(block).or_default();
                 self.merge(set, states, &flow.live, Some(&flow.thresholds))?;
@@ -145,7 +143,7 @@ impl<'db> Run<'_, 'db> {
 
     fn instructions(&mut self, mut paths: Vec<Path>) -> Result<Vec<Path>, Halt> {
         let mut live = self.flow.block(self.point.block).live.clone();
-        let mut crowd = CROWD.max(2 * paths.len());
+        let mut crowd = LIMITS.paths_in_block.max(2 * paths.len());
         self.solver.observe(self.function.symbol, self.point, &paths);
         for instr in &self.function.block(self.point.block).instrs {
             self.solver.spend(paths.len() as u64)?;
@@ -153,7 +151,7 @@ impl<'db> Run<'_, 'db> {
             dying.iter().for_each(|local| live.remove(local.0 as usize));
             let mut after = Vec::with_capacity(paths.len());
             // The store would pass for a dependence.
-            let drains = !self.mode.tracking && self.slice.drained.contains(&self.point);
+            let drains = !self.mode.is_marking() && self.slice.drained.contains(&self.point);
             for path in paths {
                 match instr {
                     Instr::Call { to, callee, args } => {
@@ -182,12 +180,12 @@ impl<'db> Run<'_, 'db> {
             );
             after.iter_mut().for_each(|path| self.machine().settle(path, dying.iter().copied()));
             paths = after;
-            if self.region.is_some_and(|region| region.unrolled) {
-                paths.truncate(CROWD);
+            if self.section.is_some_and(|section| section.unrolled) {
+                paths.truncate(LIMITS.paths_in_block);
             } else if paths.len() > crowd || paths.len() > 4 && matches!(instr, Instr::Call { .. }) {
                 let states = self.merged(paths.into_iter().map(|path| *path.state).collect(), &live)?;
                 paths = states.into_iter().map(Path::from).collect();
-                crowd = CROWD.max(2 * paths.len());
+                crowd = LIMITS.paths_in_block.max(2 * paths.len());
             }
             self.point.index += 1;
         }
@@ -223,12 +221,12 @@ impl<'db> Run<'_, 'db> {
         if from < next {
             self.solver.observe(self.function.symbol, arrival(next), std::slice::from_ref(&path));
         }
-        if let Some(region) = self.region {
-            if !region.blocks.contains(&next) {
+        if let Some(section) = self.section {
+            if !section.blocks.contains(&next) {
                 return;
             }
-            let skips_step = next == region.blocks.start && region.step.is_some_and(|step| from < step);
-            if skips_step || region.turns.iter().any(|&turn| from < turn && turn <= next) {
+            let skips_step = next == section.blocks.start && section.step.is_some_and(|step| from < step);
+            if skips_step || section.turns.iter().any(|&turn| from < turn && turn <= next) {
                 path.state.rewrite_headers(|header| !header.marks.is_empty(), |header| header.marks.age());
             }
         }

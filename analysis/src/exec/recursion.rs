@@ -3,17 +3,15 @@
 
 use std::sync::Arc;
 
-use super::fixpoint::{Region, Run};
-use super::machine::{Mode, Notes};
-use super::summary::{self, Analysis, Entry, Outcome, Standing};
-use super::{Budget, Gap, Halt, Obstacle, Path, code};
+use super::context::{self, Analysis, Entry, Outcome};
+use super::fixpoint::{Fixpoint, Section};
+use super::{Gap, Halt, Mode, Notes, Obstacle, Path, Standing, code};
 use crate::db::Db;
 use crate::heap::{Abstraction, Class, Joining, Merging, Precision, Spot, State, StateSet, Value, Walked};
 use crate::ir::{BlockId, Point, Symbol};
+use crate::limits::LIMITS;
 use crate::prepass;
 use crate::sets::{add_new, sort};
-
-const MOST_ROWS: usize = 200;
 
 struct Row {
     entry: Arc<Entry>,
@@ -67,7 +65,7 @@ impl<'db> Solver<'db> {
             walked: walked_edges(db),
             watch: None,
             reveal: None,
-            budget: Budget::of_run(db, mode),
+            budget: mode.run_steps(db),
             spent: 0,
             rows: Vec::new(),
             round: 0,
@@ -142,13 +140,13 @@ impl<'db> Solver<'db> {
         self.callees.drain(..).filter(|callee| seen.insert(Arc::clone(callee))).collect()
     }
 
-    /// Runs the blocks of a region from `states`, marking accesses. Calls become queries of their own.
-    pub fn track(mut self, function: Symbol, mode: Mode, region: &Region, states: Vec<State>) -> Notes {
+    /// Runs the blocks of a section from `states`, marking accesses. Calls become queries of their own.
+    pub fn track(mut self, function: Symbol, mode: Mode, section: &Section, states: Vec<State>) -> Notes {
         let (code, flow) = code(self.db, function).expect("it was analysed");
         let mut notes = Notes::default();
         self.component = None;
-        let point = Point { block: region.blocks.start, index: 0 };
-        let mut run = Run {
+        let point = Point { block: section.blocks.start, index: 0 };
+        let mut run = Fixpoint {
             slice: prepass::slice(self.db, function),
             solver: &mut self,
             function: code,
@@ -156,7 +154,7 @@ impl<'db> Solver<'db> {
             mode,
             notes: &mut notes,
             point,
-            region: Some(region),
+            section: Some(section),
         };
         if let Err(halt) = run.from(point.block, states) {
             let obstacle = if let Halt::GiveUp(obstacle) = halt {
@@ -168,7 +166,7 @@ impl<'db> Solver<'db> {
             notes.gaps.push(Gap { obstacle, spot });
         }
         notes.assumptions.extend(
-            self.take_callees().iter().flat_map(|callee| summary::assumptions(self.db, callee, true)),
+            self.take_callees().iter().flat_map(|callee| context::assumptions(self.db, callee, true)),
         );
         sort(&mut notes.assumptions);
         notes
@@ -181,7 +179,7 @@ impl<'db> Solver<'db> {
         let mut state = entry.state.clone();
         state.variables.resize(function.frame_size(), Value::Uninitialised);
         let (mut notes, point) = (Notes::default(), Point { block: BlockId(0), index: 0 });
-        let mut run = Run {
+        let mut run = Fixpoint {
             slice: prepass::slice(self.db, entry.function),
             solver: self,
             function,
@@ -189,7 +187,7 @@ impl<'db> Solver<'db> {
             mode: entry.mode,
             notes: &mut notes,
             point,
-            region: None,
+            section: None,
         };
         let exits = run.from(point.block, vec![state]);
         let spot = Spot { function: entry.function, point: run.point };
@@ -240,7 +238,7 @@ impl<'db> Solver<'db> {
                 ..Outcome::default()
             }));
         }
-        let outcome = Arc::clone(summary::outcome(self.db, &entry));
+        let outcome = Arc::clone(context::outcome(self.db, &entry));
         if outcome.needs.is_none() {
             notes.below = notes.below.and(outcome.verdict);
             outcome.conflicts.iter().for_each(|conflict| add_new(&mut notes.conflicts, *conflict));
@@ -280,7 +278,7 @@ impl<'db> Solver<'db> {
             self.stale |= self.rows[at].round == self.round;
             return Ok(at);
         }
-        if self.rows.len() >= MOST_ROWS {
+        if self.rows.len() >= LIMITS.recursion_entries {
             return Err(Halt::GiveUp(Obstacle::Imprecise(
                 "a recursion is entered with too many different heaps",
             )));
@@ -325,7 +323,7 @@ pub(crate) fn revealed(db: &dyn Db, caller: &Arc<Entry>, function: Symbol) -> Op
     solver.reveal = Some(function);
     let Analysis { outcome, mut callees, .. } = solver.solve(caller);
     callees.retain(|callee| callee.function == function);
-    let whole = |callee: &Arc<Entry>| !summary::outcome(db, callee).failed;
+    let whole = |callee: &Arc<Entry>| !context::outcome(db, callee).failed;
     (!outcome.failed && outcome.needs.is_none() && callees.iter().all(whole)).then_some(callees)
 }
 
@@ -340,16 +338,5 @@ impl Row {
             round: 0,
             provisional: false,
         }
-    }
-}
-
-impl Notes {
-    pub fn absorb(&mut self, other: &Self) {
-        other.suspicions.iter().for_each(|item| add_new(&mut self.suspicions, *item));
-        other.gaps.iter().for_each(|item| add_new(&mut self.gaps, *item));
-        other.conflicts.iter().for_each(|item| add_new(&mut self.conflicts, *item));
-        other.effects.iter().for_each(|item| add_new(&mut self.effects, *item));
-        other.assumptions.iter().for_each(|item| add_new(&mut self.assumptions, *item));
-        self.below = self.below.and(other.below);
     }
 }

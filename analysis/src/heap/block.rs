@@ -104,7 +104,7 @@ pub(crate) struct Table {
     pub end: i64,
     pub stride: i64,
     /// The first starts at index 0; each runs to the start of the next, and may be empty.
-    pub runs: Vec<Run>,
+    pub runs: Vec<Stretch>,
 }
 
 impl Table {
@@ -116,7 +116,7 @@ impl Table {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Run {
+pub(crate) struct Stretch {
     pub first: Lin,
     pub node: NodeId,
     /// Exactly one element. Otherwise `node` is a summary, and each element is a separate copy of it.

@@ -1,6 +1,6 @@
 //! Following one field for as long as it leads anywhere.
 
-use super::{Kind, Link, Node, NodeId, Port, Role, Spine, State, Summary, Value};
+use super::{Form, Kind, Link, Node, NodeId, Port, Spine, State, Summary, Value};
 
 /// One step of a walk: to the pointer of `bytes` bytes that lies `field` bytes past this one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -68,15 +68,15 @@ impl Summary {
         let (mut out, mut next) = (Vec::new(), 0);
         while let Some(&(id, field, descended)) = visits.get(next) {
             next += 1;
-            for &role in self.kind(id).slot_at(field).map_or(&[][..], |slot| &slot.roles) {
+            for &form in self.kind(id).slot_at(field).map_or(&[][..], |slot| &slot.forms) {
                 let mut onward = Vec::new();
-                match role {
-                    Role::Child { kind, offset } => onward.push((kind, i64::from(offset) + step, true)),
-                    Role::Link { link: Link::Itself, offset } if i64::from(offset) + step == field => {
+                match form {
+                    Form::Child { kind, offset } => onward.push((kind, i64::from(offset) + step, true)),
+                    Form::Link { link: Link::Itself, offset } if i64::from(offset) + step == field => {
                         return None;
                     }
-                    Role::Link { link: Link::Parent, .. } if descended => return None,
-                    Role::Link { link, offset } => {
+                    Form::Link { link: Link::Parent, .. } if descended => return None,
+                    Form::Link { link, offset } => {
                         let inside = link == Link::Parent && port != Port::Root
                             || link.edge().is_some_and(|edge| self.contains(edge));
                         let leaves_by = |kind: &Kind| {
@@ -103,8 +103,8 @@ impl Summary {
                             self.binding(link).map(|value| value.moved(super::Lin::of(offset.into()))),
                         );
                     }
-                    Role::Weak { region, offset } => out.push(Value::Weak { region, offset }),
-                    Role::Last { offset, .. } => {
+                    Form::Weak { region, offset } => out.push(Value::Weak { region, offset }),
+                    Form::Last { offset, .. } => {
                         let ends = (0..)
                             .zip(self.grammar.iter())
                             .filter(|(_, kind)| kind.spine == Spine::End { main: false });

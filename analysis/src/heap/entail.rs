@@ -2,7 +2,7 @@
 
 use super::memo::Memo;
 use super::normalise::aligned;
-use super::{Kind, KindId, KindIds, Predicate, Role, Slot, Summary};
+use super::{Form, Kind, KindId, KindIds, Predicate, Slot, Summary};
 
 thread_local! {
     static COVERS: Memo<[Predicate; 2], bool> = Memo::new();
@@ -53,27 +53,27 @@ impl Kind {
 
     fn slots_cover(&self, other: &Self, covering: &[KindIds]) -> bool {
         let slot_covers = |wide: &Slot, narrow: &Slot| {
-            let covers = |wide_role: Role, role: Role| match (wide_role, role) {
-                (Role::Child { kind, offset }, Role::Child { kind: narrow, offset: same }) => {
+            let covers = |wide_form: Form, form: Form| match (wide_form, form) {
+                (Form::Child { kind, offset }, Form::Child { kind: narrow, offset: same }) => {
                     offset == same && covering[narrow as usize].contains(&kind)
                 }
-                (Role::Int { least, most }, Role::Int { least: low, most: high }) => {
+                (Form::Int { least, most }, Form::Int { least: low, most: high }) => {
                     least <= low && high <= most && (wide.signed == narrow.signed || 0 <= low && high < 128)
                 }
-                (Role::Data, Role::Int { .. } | Role::Uninitialised) => true,
-                (Role::Lazy(_), Role::Int { .. } | Role::Data) => {
-                    role != Role::NULL
-                        || wide.roles.len() == 1 && {
+                (Form::Data, Form::Int { .. } | Form::Uninitialised) => true,
+                (Form::Lazy(_), Form::Int { .. } | Form::Data) => {
+                    form != Form::NULL
+                        || wide.forms.len() == 1 && {
                             !self.header.class.pointer_fields().any(|field| field == wide.start)
                         }
                 }
                 (
-                    Role::Inside { link, step: step @ 1.., by },
-                    Role::Inside { link: same, step: 0, by: exact },
+                    Form::Inside { link, step: step @ 1.., by },
+                    Form::Inside { link: same, step: 0, by: exact },
                 ) => link == same && (exact - by) % step == 0,
-                _ => wide_role == role,
+                _ => wide_form == form,
             };
-            narrow.roles.iter().all(|&role| wide.roles.iter().any(|&wide_role| covers(wide_role, role)))
+            narrow.forms.iter().all(|&form| wide.forms.iter().any(|&wide_form| covers(wide_form, form)))
         };
         let borders = |slot: &Slot| (slot.start, slot.end, slot.stride);
         if self.slots.iter().map(borders).eq(other.slots.iter().map(borders)) {

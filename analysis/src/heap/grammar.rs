@@ -1,5 +1,5 @@
 //! Predicates. A summary stands for a tree of blocks; its grammar says, for each kind of block,
-//! what role each field plays. Pointers that own nothing are described by where they lead in that tree.
+//! which forms each field may take. Pointers that own nothing are described by where they lead in that tree.
 
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
@@ -12,7 +12,7 @@ use crate::ir::Symbol;
 /// An index into a grammar.
 pub(crate) type KindId = u16;
 pub(crate) type KindIds = SmallVec<[KindId; 8]>;
-pub(crate) type Roles = SmallVec<[Role; 2]>;
+pub(crate) type Forms = SmallVec<[Form; 2]>;
 
 /// A pointer that is no part of the tree. Where it leads out of a summary, the summary binds it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -36,7 +36,7 @@ impl Link {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Role {
+pub(crate) enum Form {
     /// The ends of `i64` stand for no bound.
     Int {
         least: i64,
@@ -72,7 +72,7 @@ pub(crate) enum Role {
     },
 }
 
-impl Role {
+impl Form {
     pub const NULL: Self = Self::Int { least: 0, most: 0 };
 
     pub fn is_scalar(self) -> bool {
@@ -96,17 +96,17 @@ pub(crate) struct Slot {
     /// Not 0 for an array: each element is then one of the children.
     pub stride: i64,
     /// The alternatives, in order.
-    pub roles: Roles,
+    pub forms: Forms,
 }
 
 impl Slot {
     pub fn children(&self) -> impl Iterator<Item = KindId> {
-        self.roles.iter().filter_map(|role| role.child())
+        self.forms.iter().filter_map(|form| form.child())
     }
 }
 
 /// A spine is the path from a root to one marked block. `main` is the summary's own; the others
-/// serve `Role::Last`.
+/// serve `Form::Last`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Spine {
     Off,
@@ -128,8 +128,8 @@ impl Kind {
         self.slots.iter().find(|slot| (slot.start..slot.end).contains(&offset))
     }
 
-    pub fn roles(&self) -> impl Iterator<Item = Role> {
-        self.slots.iter().flat_map(|slot| slot.roles.iter().copied())
+    pub fn forms(&self) -> impl Iterator<Item = Form> {
+        self.slots.iter().flat_map(|slot| slot.forms.iter().copied())
     }
 
     /// The field by which the spine goes on, or exits.
@@ -138,7 +138,7 @@ impl Kind {
             Spine::Off => None,
             Spine::Via { field, .. } => self.slot_at(field),
             Spine::End { .. } => {
-                self.slots.iter().find(|slot| slot.roles.iter().any(|role| role.link() == Some(Link::Exit)))
+                self.slots.iter().find(|slot| slot.forms.iter().any(|form| form.link() == Some(Link::Exit)))
             }
         }
     }
@@ -281,19 +281,19 @@ impl Summary {
 
     /// Whether a path inside it, or its exit, may follow this edge.
     pub(super) fn contains(&self, edge: Edge) -> bool {
-        let leads_on = |role: &Role| role.child().is_some() || role.link() == Some(Link::Exit);
+        let leads_on = |form: &Form| form.child().is_some() || form.link() == Some(Link::Exit);
         self.kinds().any(|kind| {
             kind.slots
                 .iter()
-                .any(|slot| slot.roles.iter().any(leads_on) && kind.header.class.edge(slot.start) == edge)
+                .any(|slot| slot.forms.iter().any(leads_on) && kind.header.class.edge(slot.start) == edge)
         })
     }
 
     /// The links that may lead out of it.
     pub(super) fn open_links(&self) -> SmallVec<[Link; 4]> {
-        let holds = |kind: &Kind, link: Link| kind.roles().any(|role| role.link() == Some(link));
+        let holds = |kind: &Kind, link: Link| kind.forms().any(|form| form.link() == Some(link));
         let mut links: SmallVec<[Link; 4]> =
-            self.kinds().flat_map(Kind::roles).filter_map(Role::link).collect();
+            self.kinds().flat_map(Kind::forms).filter_map(Form::link).collect();
         links.sort_unstable();
         links.dedup();
         links.retain(|&mut link| match link {
@@ -308,7 +308,7 @@ impl Summary {
         links
     }
 
-    /// `Port::Above(edge)` of this summary, in its simplest form; `None` if it lies above the summary.
+    /// `Port::Above(edge)` of this summary, in its simplest terms; `None` if it lies above the summary.
     pub(super) fn port_above(&self, id: NodeId, edge: Edge) -> Option<Value> {
         let spine = self.spine_kinds();
         let spine = || spine.iter().map(|&id| self.kind(id));
@@ -338,11 +338,11 @@ impl Summary {
             let holds_in = |kind: &Kind, slot: &Slot| {
                 let descends =
                     link != Link::Parent && link.edge() != Some(kind.header.class.edge(slot.start));
-                let sure = |role: &Role| match role.child() {
+                let sure = |form: &Form| match form.child() {
                     Some(child) => descends && holds[child as usize],
-                    None => role.link() == Some(link),
+                    None => form.link() == Some(link),
                 };
-                slot.stride == 0 && slot.roles.iter().all(sure)
+                slot.stride == 0 && slot.forms.iter().all(sure)
             };
             let refuted = (self.grammar.iter().zip(&holds))
                 .position(|(kind, &held)| held && !kind.slots.iter().any(|slot| holds_in(kind, slot)));
@@ -357,8 +357,8 @@ impl Summary {
     pub(super) fn climbs(&self) -> bool {
         let spine = self.spine_kinds();
         spine.iter().flat_map(|&id| self.successors(self.kind(id))).map(|id| self.kind(id)).all(|kind| {
-            let up = |role: &Role| matches!(role.link(), Some(Link::Parent));
-            kind.slots.iter().any(|slot| slot.roles.iter().all(up))
+            let up = |form: &Form| matches!(form.link(), Some(Link::Parent));
+            kind.slots.iter().any(|slot| slot.forms.iter().all(up))
         })
     }
 }

@@ -3,8 +3,7 @@
 
 use super::{INFINITE, Lin, Node, NodeId, Pointer, Port, Range, State, Value};
 use crate::ir::{Comparison, Symbol};
-
-const SMALL: i128 = 1 << 10;
+use crate::limits::LIMITS;
 
 /// What stays with the caller.
 pub(crate) struct Frame {
@@ -142,7 +141,7 @@ impl State {
                 tied |= term.unknown != 0 && held.term().is_some_and(|held| held.unknown == term.unknown)
             })
         });
-        if tied || range.within(Range::new(-SMALL, SMALL)) {
+        if tied || range.within(Range::new(-LIMITS.small_argument, LIMITS.small_argument)) {
             return value;
         }
         let least = if range.least < 0 { -INFINITE } else { range.least.min(1) };

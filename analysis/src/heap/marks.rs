@@ -1,6 +1,7 @@
 //! Which bytes of a block were accessed, and how many turns of a loop ago.
 
 use crate::ir::{Point, Symbol};
+use crate::limits::LIMITS;
 
 /// An instruction of the project.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -40,9 +41,6 @@ impl Mark {
     }
 }
 
-/// Past this many, neighbouring marks of one instruction become one.
-const MANY_MARKS: usize = 6;
-
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Marks(Vec<Mark>);
 
@@ -59,7 +57,7 @@ impl Marks {
         if self.has(&mark) {
             return;
         }
-        if self.0.len() >= MANY_MARKS {
+        if self.0.len() >= LIMITS.marks {
             self.0.retain(|old| {
                 let adjoins = (old.touch, old.age, old.spot) == (mark.touch, mark.age, mark.spot)
                     && old.start <= mark.end

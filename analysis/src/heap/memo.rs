@@ -6,7 +6,7 @@ use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
 
-const MOST_ENTRIES: usize = 2048;
+use crate::limits::LIMITS;
 
 pub(super) struct Memo<K, V>(RefCell<FxHashMap<K, V>>);
 
@@ -22,7 +22,7 @@ impl<K: Hash + Eq, V: Clone> Memo<K, V> {
         }
         let value = compute();
         let mut known = self.0.borrow_mut();
-        if known.len() >= MOST_ENTRIES {
+        if known.len() >= LIMITS.memo_entries {
             known.clear();
         }
         known.insert(key, value.clone());

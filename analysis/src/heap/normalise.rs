@@ -9,7 +9,8 @@ use smallvec::smallvec;
 
 use super::memo::Memo;
 use super::value::digest;
-use super::{Class, Imprecise, Kind, KindId, Predicate, Role, Roles, Slot, Spine, Storage, Summary};
+use super::{Class, Form, Forms, Imprecise, Kind, KindId, Predicate, Slot, Spine, Storage, Summary};
+use crate::limits::LIMITS;
 
 /// How many differences between blocks, and between states, are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -22,10 +23,6 @@ pub(crate) enum Precision {
     /// As `Coarse`, but short structures keep their height.
     Counting,
 }
-
-const MOST_FINE_KINDS: usize = 40;
-const MOST_HEIGHT: usize = 10;
-const MOST_KINDS: usize = 120;
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 struct Likeness {
@@ -78,7 +75,7 @@ impl Summary {
     fn merged(&self, precision: Precision) -> Merged {
         // The first block is described apart from the others, even where they share a kind.
         let mut inner = self.clone();
-        inner.start = self.first_kinds().flat_map(Kind::roles).filter_map(Role::child).collect();
+        inner.start = self.first_kinds().flat_map(Kind::forms).filter_map(Form::child).collect();
         inner.start.sort_unstable();
         inner.start.dedup();
         let inner = inner.reach(|_, _| true);
@@ -102,9 +99,9 @@ impl Summary {
             .collect();
         members.sort_unstable();
         let groups: Vec<_> = members.chunk_by(|left, right| left.0 == right.0).collect();
-        if precision >= Precision::Fine && groups.len() > MOST_FINE_KINDS {
+        if precision >= Precision::Fine && groups.len() > LIMITS.fine_kinds {
             return self.merged(Precision::Coarse);
-        } else if groups.len() > MOST_KINDS {
+        } else if groups.len() > LIMITS.kinds {
             return Err(Imprecise("a structure has too many kinds of node"));
         }
         let mut renamed = vec![0; self.grammar.len()];
@@ -135,21 +132,21 @@ impl Summary {
             kind.size.hash(&mut details);
         }
         for slot in &kind.slots {
-            let shows = |role: &&Role| match **role {
-                Role::Link { .. } | Role::Last { .. } => true,
-                Role::Child { kind, .. } => self.kind(kind).header.storage.is_dead(),
+            let shows = |form: &&Form| match **form {
+                Form::Link { .. } | Form::Last { .. } => true,
+                Form::Child { kind, .. } => self.kind(kind).header.storage.is_dead(),
                 _ => false,
             };
-            match slot.roles.iter().find(shows) {
-                Some(Role::Child { .. }) => slot.start.hash(&mut details),
-                Some(role) => (slot.start, role).hash(&mut details),
+            match slot.forms.iter().find(shows) {
+                Some(Form::Child { .. }) => slot.start.hash(&mut details),
+                Some(form) => (slot.start, form).hash(&mut details),
                 None => {}
             }
         }
         for field in kind.header.class.pointer_fields() {
-            let roles = kind.slot_at(field).map_or(&[Role::Uninitialised][..], |slot| &slot.roles);
-            let junk = |role: &Role| role.is_scalar() && !matches!(*role, Role::NULL | Role::Lazy(_));
-            (roles.iter().any(junk), precision == Precision::Fine && roles == [Role::NULL])
+            let forms = kind.slot_at(field).map_or(&[Form::Uninitialised][..], |slot| &slot.forms);
+            let junk = |form: &Form| form.is_scalar() && !matches!(*form, Form::NULL | Form::Lazy(_));
+            (forms.iter().any(junk), precision == Precision::Fine && forms == [Form::NULL])
                 .hash(&mut details);
         }
         if precision == Precision::Fine {
@@ -169,10 +166,10 @@ impl Summary {
     /// For each kind, the longest path down from it, up to a limit.
     fn heights(&self) -> Vec<u64> {
         let mut heights = vec![0; self.grammar.len()];
-        for _ in 0..MOST_HEIGHT {
+        for _ in 0..LIMITS.counted_height {
             let height = |kind: &Kind| {
-                kind.roles()
-                    .filter_map(Role::child)
+                kind.forms()
+                    .filter_map(Form::child)
                     .map(|child| heights[child as usize] + 1)
                     .max()
                     .unwrap_or(0)
@@ -189,8 +186,8 @@ impl Summary {
             let before = tags.clone();
             for (id, kind) in self.grammar.iter().enumerate().rev() {
                 tags[id] = kind
-                    .roles()
-                    .filter_map(Role::child)
+                    .forms()
+                    .filter_map(Form::child)
                     .fold(tags[id], |set, child| set | tags[child as usize]);
             }
             if tags == before {
@@ -202,8 +199,8 @@ impl Summary {
 
 impl Kind {
     pub(super) fn rename(&mut self, new: impl Fn(KindId) -> KindId) {
-        for role in self.slots.iter_mut().flat_map(|slot| &mut slot.roles) {
-            if let Role::Child { kind, .. } = role {
+        for form in self.slots.iter_mut().flat_map(|slot| &mut slot.forms) {
+            if let Form::Child { kind, .. } = form {
                 *kind = new(*kind);
             }
         }
@@ -214,8 +211,8 @@ impl Kind {
         let Some(layout) = self.header.class.layout else { return 0 };
         let integers = (layout.fields.iter())
             .filter(|field| field.repeat.is_none() && matches!(field.scalar, crate::ir::Scalar::Int(_)));
-        integers.fold(0, |tag, field| match self.slot_at(field.offset as i64).map(|slot| &slot.roles[..]) {
-            Some(&[Role::Int { least, most }]) if least == most => digest(&(tag, field.offset, least)),
+        integers.fold(0, |tag, field| match self.slot_at(field.offset as i64).map(|slot| &slot.forms[..]) {
+            Some(&[Form::Int { least, most }]) if least == most => digest(&(tag, field.offset, least)),
             _ => tag,
         })
     }
@@ -229,44 +226,44 @@ impl Kind {
         let mut slots = Vec::with_capacity(self.slots.len());
         for pair in aligned(&self.slots, &other.slots) {
             let (mut slot, other) = pair.ok_or(Imprecise("pointers overlap in nodes of one type"))?;
-            let small = |slot: &Slot| matches!(slot.roles[..], [Role::Int { least: 0.., most: ..128 }]);
+            let small = |slot: &Slot| matches!(slot.forms[..], [Form::Int { least: 0.., most: ..128 }]);
             if slot.signed != other.signed && small(&slot) {
                 slot.signed = other.signed;
             } else if slot.signed != other.signed
                 && !small(&other)
-                && other.roles.iter().all(|role| role.is_scalar())
+                && other.forms.iter().all(|form| form.is_scalar())
             {
-                slot.roles.push(Role::Data);
+                slot.forms.push(Form::Data);
             }
-            slot.roles.extend(other.roles);
+            slot.forms.extend(other.forms);
             slots.push(slot);
         }
         self.slots = slots;
         Ok(())
     }
 
-    /// Puts the roles in their one form, and joins like neighbours.
+    /// Puts the forms in their one order, and joins like neighbours.
     fn tidy(&mut self, precision: Precision) {
         let class = self.header.class;
         for slot in &mut self.slots {
-            if slot.roles.len() > 1 {
-                slot.roles = tidied(&slot.roles, || class.pointer_fields().any(|field| field == slot.start));
+            if slot.forms.len() > 1 {
+                slot.forms = tidied(&slot.forms, || class.pointer_fields().any(|field| field == slot.start));
             }
-            for role in slot.roles.iter_mut().filter(|_| precision != Precision::Fine) {
-                if let Role::Int { least, most } = role
+            for form in slot.forms.iter_mut().filter(|_| precision != Precision::Fine) {
+                if let Form::Int { least, most } = form
                     && least != most
                 {
                     (*least, *most) = hull(((*least).min(0), *least), (*most, *most));
                 }
             }
             slot.signed &=
-                slot.roles.iter().any(|role| matches!(role, Role::Int { .. }) && *role != Role::NULL);
+                slot.forms.iter().any(|form| matches!(form, Form::Int { .. }) && *form != Form::NULL);
         }
-        self.slots.retain(|slot| slot.roles[..] != [Role::Uninitialised]);
+        self.slots.retain(|slot| slot.forms[..] != [Form::Uninitialised]);
         self.slots.dedup_by(|later, earlier| {
             let same = earlier.end == later.start
-                && earlier.roles == later.roles
-                && matches!(later.roles[..], [Role::NULL | Role::Data | Role::Lazy(_)]);
+                && earlier.forms == later.forms
+                && matches!(later.forms[..], [Form::NULL | Form::Data | Form::Lazy(_)]);
             if same {
                 earlier.end = later.end;
             }
@@ -293,7 +290,7 @@ pub(super) fn aligned<'a>(
                     end,
                     signed: false,
                     stride: 0,
-                    roles: smallvec![Role::Uninitialised],
+                    forms: smallvec![Form::Uninitialised],
                 });
             };
             if slot.end == end {
@@ -301,10 +298,10 @@ pub(super) fn aligned<'a>(
             }
             let mut piece = Slot { start, end, ..slot.clone() };
             if (slot.start, slot.end) != (start, end) {
-                for role in &mut piece.roles {
-                    match *role {
-                        Role::NULL | Role::Uninitialised | Role::Data | Role::Lazy(_) => {}
-                        Role::Int { .. } | Role::Function(_) => *role = Role::Data,
+                for form in &mut piece.forms {
+                    match *form {
+                        Form::NULL | Form::Uninitialised | Form::Data | Form::Lazy(_) => {}
+                        Form::Int { .. } | Form::Function(_) => *form = Form::Data,
                         _ => return None,
                     }
                 }
@@ -315,22 +312,22 @@ pub(super) fn aligned<'a>(
     })
 }
 
-fn tidied(roles: &[Role], declared_pointer: impl FnOnce() -> bool) -> Roles {
-    let mut kept: Roles = roles.iter().copied().filter(|role| !role.is_scalar()).collect();
-    let null_apart = roles.contains(&Role::NULL) && (!kept.is_empty() || declared_pointer());
+fn tidied(forms: &[Form], declared_pointer: impl FnOnce() -> bool) -> Forms {
+    let mut kept: Forms = forms.iter().copied().filter(|form| !form.is_scalar()).collect();
+    let null_apart = forms.contains(&Form::NULL) && (!kept.is_empty() || declared_pointer());
     let scalars =
-        roles.iter().copied().filter(|&role| role.is_scalar() && !(null_apart && role == Role::NULL));
+        forms.iter().copied().filter(|&form| form.is_scalar() && !(null_apart && form == Form::NULL));
     let scalar = scalars.reduce(|left, right| match (left, right) {
-        (Role::Int { least, most }, Role::Int { least: low, most: high }) => {
+        (Form::Int { least, most }, Form::Int { least: low, most: high }) => {
             let (least, most) = hull((least, most), (low, high));
-            Role::Int { least, most }
+            Form::Int { least, most }
         }
         _ if left == right => left,
-        (Role::Lazy(_), Role::Int { .. } | Role::Data) => left,
-        (Role::Int { .. } | Role::Data, Role::Lazy(_)) => right,
-        _ => Role::Data,
+        (Form::Lazy(_), Form::Int { .. } | Form::Data) => left,
+        (Form::Int { .. } | Form::Data, Form::Lazy(_)) => right,
+        _ => Form::Data,
     });
-    kept.extend(scalar.into_iter().chain(null_apart.then_some(Role::NULL)));
+    kept.extend(scalar.into_iter().chain(null_apart.then_some(Form::NULL)));
     kept.sort_unstable();
     kept.dedup();
     kept

@@ -4,11 +4,10 @@
 use smallvec::smallvec;
 
 use super::{
-    Block, Class, Imprecise, Kind, KindId, KindIds, Lin, Node, NodeId, Pointer, Port, Regions, Role, Spine,
+    Block, Class, Form, Imprecise, Kind, KindId, KindIds, Lin, Node, NodeId, Pointer, Port, Regions, Spine,
     State, Storage, Summary, Value,
 };
-
-const DEEPEST_PICK: usize = 3;
+use crate::limits::LIMITS;
 
 impl State {
     /// The cases in which a weak pointer in `variable` points at one node of its region.
@@ -19,7 +18,7 @@ impl State {
         let mut cases = Vec::new();
         for (id, _) in self.nodes().filter(|(_, node)| node.any_header(|header| header.regions & region != 0))
         {
-            self.pick_within(id, region, DEEPEST_PICK, &mut cases)?;
+            self.pick_within(id, region, LIMITS.pick_depth, &mut cases)?;
         }
         if self.regions.freed & region != 0 {
             let mut state = self;
@@ -61,8 +60,8 @@ impl State {
             let on_spine: KindIds = summary.successors(summary.kind(kind)).collect();
             let start = summary
                 .kind(kind)
-                .roles()
-                .filter_map(Role::child)
+                .forms()
+                .filter_map(Form::child)
                 .filter(|id| !on_spine.contains(id))
                 .collect();
             if !member(summary.kind(kind)) && !(Summary { start, ..lower.clone() }).kinds().any(member) {
@@ -142,10 +141,10 @@ impl Node {
     pub(super) fn weak_targets(&self) -> Regions {
         let mut regions = 0;
         self.each_value(|value| regions |= if let Value::Weak { region, .. } = value { region } else { 0 });
-        let roles = self.summary().into_iter().flat_map(Summary::kinds).flat_map(Kind::roles);
-        roles.fold(
+        let forms = self.summary().into_iter().flat_map(Summary::kinds).flat_map(Kind::forms);
+        forms.fold(
             regions,
-            |regions, role| if let Role::Weak { region, .. } = role { regions | region } else { regions },
+            |regions, form| if let Form::Weak { region, .. } = form { regions | region } else { regions },
         )
     }
 }
@@ -157,7 +156,7 @@ impl Summary {
         let mut leads: Vec<bool> = self.grammar.iter().map(&test).collect();
         while let Some(&id) = (reachable.iter()).find(|&&id| {
             !leads[id as usize]
-                && self.kind(id).roles().filter_map(Role::child).any(|child| leads[child as usize])
+                && self.kind(id).forms().filter_map(Form::child).any(|child| leads[child as usize])
         }) {
             leads[id as usize] = true;
         }
@@ -166,12 +165,12 @@ impl Summary {
         for &id in &reachable {
             // A block can lie on one spine only, so other spines through it are forgotten.
             let mut kind = self.kind(id).clone();
-            let last = |role: &&mut Role| matches!(role, Role::Last { .. });
+            let last = |form: &&mut Form| matches!(form, Form::Last { .. });
             kind.slots
                 .iter_mut()
-                .flat_map(|slot| &mut slot.roles)
+                .flat_map(|slot| &mut slot.forms)
                 .filter(last)
-                .for_each(|role| *role = Role::Data);
+                .for_each(|form| *form = Form::Data);
             let fields = kind.slots.iter().filter(|slot| slot.children().any(|child| leads[child as usize]));
             let spines = fields.map(|slot| Spine::Via { field: slot.start, main: true });
             for spine in spines.chain(test(&kind).then_some(Spine::End { main: true })) {
@@ -185,13 +184,13 @@ impl Summary {
         for kind in &mut kinds[self.grammar.len()..] {
             let Spine::Via { field, .. } = kind.spine else { continue };
             for slot in kind.slots.iter_mut().filter(|slot| slot.start == field) {
-                let onward = slot.roles.iter().flat_map(|&role| match role {
-                    Role::Child { kind, offset } => {
-                        copies[kind as usize].iter().map(|&kind| Role::Child { kind, offset }).collect()
+                let onward = slot.forms.iter().flat_map(|&form| match form {
+                    Form::Child { kind, offset } => {
+                        copies[kind as usize].iter().map(|&kind| Form::Child { kind, offset }).collect()
                     }
                     _ => Vec::new(),
                 });
-                slot.roles = slot.roles.iter().copied().filter(|_| slot.stride != 0).chain(onward).collect();
+                slot.forms = slot.forms.iter().copied().filter(|_| slot.stride != 0).chain(onward).collect();
             }
         }
         let start = self.start.iter().flat_map(|&id| copies[id as usize].clone()).collect();

@@ -1,10 +1,7 @@
 //! The states at one program point: kept apart while that is affordable, joined when it is not.
 
 use super::{Abstraction, Differences, Imprecise, Joining, Precision, Pressure, State};
-
-const HIGH_PRESSURE: usize = 48;
-const EXTREME_PRESSURE: usize = 160;
-const MOST_STATES: usize = 400;
+use crate::limits::LIMITS;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Merging<'a> {
@@ -64,9 +61,13 @@ impl StateSet {
         }
         let added = self.absorb(state, how);
         let pressure = match self.states.len() {
-            MOST_STATES.. => return Err(Imprecise("the heap has too many shapes at one point")),
-            EXTREME_PRESSURE.. => Pressure::Extreme,
-            HIGH_PRESSURE.. if how.abstraction.precision < Precision::Fine => Pressure::High,
+            count if count >= LIMITS.states => {
+                return Err(Imprecise("the heap has too many shapes at one point"));
+            }
+            count if count >= LIMITS.states_extreme_pressure => Pressure::Extreme,
+            count if count >= LIMITS.states_high_pressure && how.abstraction.precision < Precision::Fine => {
+                Pressure::High
+            }
             _ => Pressure::Low,
         };
         if pressure > self.pressure {

@@ -3,7 +3,7 @@
 use smallvec::smallvec;
 
 use super::{
-    Edge, Imprecise, Kind, KindId, KindIds, Link, Node, NodeId, Port, Role, Roles, Spine, State, Summary,
+    Edge, Form, Forms, Imprecise, Kind, KindId, KindIds, Link, Node, NodeId, Port, Spine, State, Summary,
     Value,
 };
 
@@ -142,10 +142,10 @@ impl Summary {
                 return Err(Imprecise("an array of pointers is entered from below"));
             }
             kinds.push(self.respined(kind, Spine::Via { field, main: true }, |child, offset| {
-                copies(child).map(|kind| Role::Child { kind, offset }).collect()
+                copies(child).map(|kind| Form::Child { kind, offset }).collect()
             }));
             kinds.push(self.respined(kind, Spine::End { main: true }, |child, offset| {
-                (child == target).then_some(Role::Link { link: Link::Exit, offset }).into_iter().collect()
+                (child == target).then_some(Form::Link { link: Link::Exit, offset }).into_iter().collect()
             }));
         }
         Ok(Some(Self { grammar: kinds.into(), start, nullable: false, normal: false, bindings: Vec::new() }))
@@ -164,7 +164,7 @@ impl Summary {
                 return None;
             }
             kinds.push(self.respined(kind, kind.spine, |child, offset| {
-                copy(child).map(|kind| Role::Child { kind, offset }).into_iter().collect()
+                copy(child).map(|kind| Form::Child { kind, offset }).into_iter().collect()
             }));
         }
         let start: KindIds = match first {
@@ -174,14 +174,14 @@ impl Summary {
         (!start.is_empty()).then(|| Self { grammar: kinds.into(), start, normal: false, ..self.clone() })
     }
 
-    /// A copy of a kind with other roles in place of its successors on the spine.
-    fn respined(&self, kind: &Kind, spine: Spine, replace: impl Fn(KindId, i32) -> Roles) -> Kind {
+    /// A copy of a kind with other forms in place of its successors on the spine.
+    fn respined(&self, kind: &Kind, spine: Spine, replace: impl Fn(KindId, i32) -> Forms) -> Kind {
         let mut copy = Kind { spine, ..kind.clone() };
         let Spine::Via { field, .. } = kind.spine else { return copy };
         for slot in copy.slots.iter_mut().filter(|slot| slot.start == field) {
-            slot.roles = (slot.roles.iter())
-                .flat_map(|&role| match role {
-                    Role::Child { kind, offset } if self.kind(kind).spine != Spine::Off => {
+            slot.forms = (slot.forms.iter())
+                .flat_map(|&form| match form {
+                    Form::Child { kind, offset } if self.kind(kind).spine != Spine::Off => {
                         replace(kind, offset)
                     }
                     other => smallvec![other],

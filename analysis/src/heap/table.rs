@@ -3,13 +3,11 @@
 use smallvec::smallvec;
 
 use super::{
-    Block, Cell, ENDLESS, Imprecise, Kind, Lin, Node, NodeId, Precision, Role, Run, Slot, Spine, State,
-    Storage, Summary, Table, Value,
+    Block, Cell, ENDLESS, Form, Imprecise, Kind, Lin, Node, NodeId, Precision, Slot, Spine, State, Storage,
+    Stretch, Summary, Table, Value,
 };
 use crate::ir::{Comparison, Layout};
-
-const MOST_RUNS: usize = 7;
-const MOST_CONVERTED_RUNS: usize = 64;
+use crate::limits::LIMITS;
 
 impl State {
     /// Turns the cells from `start` to `end` into a table.
@@ -63,9 +61,9 @@ impl State {
             } else {
                 Node::Block(element)
             };
-            runs.push(Run { first, node: self.add(node), single: length <= 1 });
+            runs.push(Stretch { first, node: self.add(node), single: length <= 1 });
             index = if until == ENDLESS { count } else { index + length.max(1) };
-            if runs.len() > MOST_CONVERTED_RUNS {
+            if runs.len() > LIMITS.first_stretches {
                 return Err(Imprecise("a large array with mixed contents is indexed by a variable"));
             }
         }
@@ -98,9 +96,10 @@ impl State {
             let mut node = run.node;
             if !run.single {
                 node = state.duplicate(run.node);
-                let after = Run { first: index.shifted(1), node: state.duplicate(run.node), single: false };
+                let after =
+                    Stretch { first: index.shifted(1), node: state.duplicate(run.node), single: false };
                 let runs = &mut state.block_mut(id).tables[table].runs;
-                runs.splice(at + 1..at + 1, [Run { first: index, node, single: true }, after]);
+                runs.splice(at + 1..at + 1, [Stretch { first: index, node, single: true }, after]);
                 state.drop_empty_runs(id);
             }
             match state.node(node) {
@@ -148,13 +147,13 @@ impl State {
         };
         let junk =
             Block::new(Storage::Element, class.unwrap_or(block.header.class), Lin::of(table.stride), rest);
-        table.runs.push(Run { first, node: self.add(Node::Summary(uniform(&junk))), single: false });
+        table.runs.push(Stretch { first, node: self.add(Node::Summary(uniform(&junk))), single: false });
         Ok(())
     }
 
     fn holds_pointers(&self, element: NodeId) -> bool {
         match self.node(element) {
-            Node::Summary(summary) => !summary.first_kinds().flat_map(Kind::roles).all(Role::is_scalar),
+            Node::Summary(summary) => !summary.first_kinds().flat_map(Kind::forms).all(Form::is_scalar),
             node => node.block().is_none_or(|block| block.cells.iter().any(|cell| cell.value.is_address())),
         }
     }
@@ -169,7 +168,7 @@ impl State {
         let mut empty = Vec::new();
         for table in &block.tables {
             let ends = table.runs[1..].iter().map(|run| Some(run.first)).chain([table.count(block.size)]);
-            let is_empty = |(run, end): &(&Run, Option<Lin>)| {
+            let is_empty = |(run, end): &(&Stretch, Option<Lin>)| {
                 !run.single && end.is_some_and(|end| self.facts.proves_le(end, run.first))
             };
             let runs: Vec<NodeId> =
@@ -209,7 +208,7 @@ impl State {
                     let mut at = 1;
                     while at < runs.len() {
                         let anonymous = !known.contains(&self.facts.settled(runs[at].first).unknown);
-                        let forced = anonymous || crowded && runs.len() > MOST_RUNS;
+                        let forced = anonymous || crowded && runs.len() > LIMITS.stretches;
                         match self.merged(runs[at - 1].node, runs[at].node, forced, precision)? {
                             Some(summary) => {
                                 self.remove(runs.remove(at).node);
@@ -265,12 +264,12 @@ impl State {
 /// The summary of an element whose bytes are all alike.
 fn uniform(element: &Block) -> Summary {
     let slot = |cell: &Cell| {
-        let role = match cell.value {
-            Value::NULL => Role::NULL,
-            Value::Lazy(provider) => Role::Lazy(provider),
-            _ => Role::Data,
+        let form = match cell.value {
+            Value::NULL => Form::NULL,
+            Value::Lazy(provider) => Form::Lazy(provider),
+            _ => Form::Data,
         };
-        Slot { start: cell.start, end: cell.end, signed: false, stride: 0, roles: smallvec![role] }
+        Slot { start: cell.start, end: cell.end, signed: false, stride: 0, forms: smallvec![form] }
     };
     let size = (element.size.add, element.size.add);
     let kind = Kind {

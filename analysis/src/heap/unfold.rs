@@ -3,16 +3,15 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::{
-    Block, Cell, ENDLESS, Edge, INFINITE, Imprecise, Kind, KindIds, Lin, Link, Node, NodeId, Port, Range,
-    Role, Run, Slot, Spine, State, Summary, Table, Value,
+    Block, Cell, ENDLESS, Edge, Form, INFINITE, Imprecise, Kind, KindIds, Lin, Link, Node, NodeId, Port,
+    Range, Slot, Spine, State, Stretch, Summary, Table, Value,
 };
 use crate::ir::Comparison;
-
-const MOST_CASES: usize = 256;
+use crate::limits::LIMITS;
 
 /// One way to fill a slot. Children and null need no case split: they make a nullable summary.
 enum Filling {
-    Plain(Role),
+    Plain(Form),
     Children { kinds: KindIds, offset: i32, nullable: bool },
 }
 
@@ -38,7 +37,7 @@ impl State {
                 },
                 _ => done.push(state),
             }
-            if done.len() + pending.len() > MOST_CASES {
+            if done.len() + pending.len() > LIMITS.unfolding_cases {
                 return Err(Imprecise("a pointer has too many possible targets"));
             }
         }
@@ -63,7 +62,7 @@ impl State {
             cases.push((kind, fillings, count));
         }
         let mut left = cases.iter().fold(0, |sum: usize, case| sum.saturating_add(case.2));
-        if left > MOST_CASES {
+        if left > LIMITS.unfolding_cases {
             return Err(Imprecise("a node has too many alternatives"));
         }
         let ports = if summary.has_spine() { self.ports_of(id) } else { SmallVec::new() };
@@ -111,13 +110,13 @@ impl State {
 
 fn fillings(summary: &Summary, slot: &Slot) -> Fillings {
     if slot.stride != 0 {
-        return smallvec![Filling::Plain(Role::Data)];
+        return smallvec![Filling::Plain(Form::Data)];
     }
     let mut ways: Fillings = SmallVec::new();
     let on_spine = |id: u16| summary.kind(id).spine != Spine::Off;
-    for &role in &slot.roles {
-        let Role::Child { kind, offset } = role else {
-            ways.extend((role != Role::NULL).then_some(Filling::Plain(role)));
+    for &form in &slot.forms {
+        let Form::Child { kind, offset } = form else {
+            ways.extend((form != Form::NULL).then_some(Filling::Plain(form)));
             continue;
         };
         let group = ways.iter_mut().find_map(|way| match way {
@@ -133,10 +132,10 @@ fn fillings(summary: &Summary, slot: &Slot) -> Fillings {
             None => ways.push(Filling::Children { kinds: smallvec![kind], offset, nullable: false }),
         }
     }
-    if slot.roles.contains(&Role::NULL) {
+    if slot.forms.contains(&Form::NULL) {
         match ways.iter_mut().find(|way| matches!(way, Filling::Children { .. })) {
             Some(Filling::Children { nullable, .. }) => *nullable = true,
-            _ => ways.push(Filling::Plain(Role::NULL)),
+            _ => ways.push(Filling::Plain(Form::NULL)),
         }
     }
     ways
@@ -167,11 +166,11 @@ impl Opening<'_> {
                     let child = self.child(slot, kinds.clone(), nullable);
                     block.cells.push(cell(Value::to(child).moved(Lin::of(offset.into()))));
                 }
-                Filling::Plain(Role::Uninitialised) => {}
-                Filling::Plain(Role::Last { field, offset }) => {
+                Filling::Plain(Form::Uninitialised) => {}
+                Filling::Plain(Form::Last { field, offset }) => {
                     lasts.push((cell(Value::Data), field.into(), offset))
                 }
-                Filling::Plain(role) => block.cells.push(cell(self.value(role)?)),
+                Filling::Plain(form) => block.cells.push(cell(self.value(form)?)),
             }
         }
         for (cell, field, offset) in lasts {
@@ -224,15 +223,15 @@ impl Opening<'_> {
         self.state.facts.fresh(Range::new(bound(least), bound(most)))
     }
 
-    fn value(&mut self, role: Role) -> Option<Value> {
-        Some(match role {
-            Role::Int { least, most } => Value::Int(self.integer(least, most)),
-            Role::Lazy(provider) => Value::Lazy(provider),
-            Role::Function(symbol) => Value::Function(symbol),
-            Role::Weak { region, offset } => Value::Weak { region, offset },
-            Role::Link { link: Link::Itself, offset } => Value::to(self.id).moved(Lin::of(offset.into())),
-            Role::Link { link, offset } => self.summary.binding(link)?.moved(Lin::of(offset.into())),
-            Role::Inside { link, step, by } => {
+    fn value(&mut self, form: Form) -> Option<Value> {
+        Some(match form {
+            Form::Int { least, most } => Value::Int(self.integer(least, most)),
+            Form::Lazy(provider) => Value::Lazy(provider),
+            Form::Function(symbol) => Value::Function(symbol),
+            Form::Weak { region, offset } => Value::Weak { region, offset },
+            Form::Link { link: Link::Itself, offset } => Value::to(self.id).moved(Lin::of(offset.into())),
+            Form::Link { link, offset } => self.summary.binding(link)?.moved(Lin::of(offset.into())),
+            Form::Inside { link, step, by } => {
                 let start = if step == 0 { self.state.element_offset(self.id) } else { None };
                 let start = start.unwrap_or_else(|| Lin {
                     scale: step.max(1),
@@ -274,7 +273,7 @@ impl Opening<'_> {
         let mut many = |this: &mut Self, first: Lin, single: Option<KindIds>| {
             let (single, kinds) = (single.is_some(), single.unwrap_or_else(|| plain.clone()));
             if !kinds.is_empty() {
-                runs.push(Run { first, node: this.child(slot, kinds, false), single });
+                runs.push(Stretch { first, node: this.child(slot, kinds, false), single });
             }
         };
         many(self, Lin::ZERO, None);

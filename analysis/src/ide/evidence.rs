@@ -50,7 +50,7 @@ pub(super) fn visits(db: &dyn Db, root: Root, function: Symbol) -> Option<&Visit
         let Some(examination) = exec::examine(db, Root { function: key.symbol(db), library }) else {
             return visits;
         };
-        let complete = !examination.standing.partial;
+        let complete = !examination.standing.is_partial();
         for (entry, analysis) in exec::contexts(db, &examination.entry, |_| true) {
             let mut called: Vec<Symbol> = analysis.callees.iter().map(|callee| callee.function).collect();
             sort(&mut called);
@@ -69,7 +69,7 @@ pub(super) fn visits(db: &dyn Db, root: Root, function: Symbol) -> Option<&Visit
             }
         }
         if let Some(reached) = &examination.exhausted {
-            let standing = Standing { premises: examination.standing.premises, ..Standing::default() };
+            let standing = Standing::under(&examination.assumptions);
             visits.values_mut().for_each(|visits| visits.standing = standing);
             reached.iter().for_each(|&function| {
                 _ = visits.entry(function).or_insert(Visits { standing, complete, ..Visits::default() })
@@ -149,7 +149,7 @@ impl<'db> Evidence<'db> {
         let overlaps = |entry: &&Arc<Entry>| {
             let blocks: Vec<_> = entry.state.variables.iter().filter_map(|value| value.node()).collect();
             let repeats = (1..blocks.len()).any(|at| blocks[..at].contains(&blocks[at]));
-            repeats && !exec::outcome(db, entry).verdict.partial
+            repeats && !exec::outcome(db, entry).verdict.is_partial()
         };
         let callers = prepass::callers(db, self.function).iter().take(MOST_CALLERS);
         let runs =

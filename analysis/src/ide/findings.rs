@@ -168,6 +168,9 @@ fn narrate(db: &dyn Db, step: &Step, fault: &str) -> String {
         },
         Happening::Branched(answer) => branch(db, step.spot, answer),
         Happening::Called(callee) => format!("`{}` is called", callee.name),
+        Happening::CalledAgain(callee) => {
+            format!("`{}` returns, and is called again with the same pointers", callee.name)
+        }
         Happening::WalksCycle => "this walk never reaches NULL".to_owned(),
         Happening::LeavesCycle => "the cycle is still there on return".to_owned(),
         Happening::Fault => fault.to_owned(),

@@ -143,7 +143,7 @@ impl<'db> Subject<'db> {
     fn doubt(&self) -> Option<String> {
         let standings = self.contexts.iter().map(|entry| exec::outcome(self.db, entry));
         let trouble = standings
-            .filter(|outcome| outcome.failed || outcome.verdict.partial && !outcome.verdict.has_gap)
+            .filter(|outcome| outcome.failed || outcome.verdict.is_partial() && !outcome.verdict.has_gap())
             .find_map(|outcome| outcome.verdict.trouble);
         trouble.map(|trouble| explain(self.db, trouble, self.function.symbol).1)
     }
@@ -204,7 +204,7 @@ impl<'db> Subject<'db> {
             let target = state.variables.last().and_then(|value| value.node());
             target.is_some_and(|id| state.node(id).any_header(|header| header.storage == Storage::Freed))
         };
-        let has_gap = || self.contexts.iter().any(|entry| exec::outcome(self.db, entry).verdict.has_gap);
+        let has_gap = || self.contexts.iter().any(|entry| exec::outcome(self.db, entry).verdict.has_gap());
         if states.iter().any(is_freed) && has_gap() {
             shape.null = Answer::Maybe;
         }

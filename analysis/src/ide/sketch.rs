@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::api::{Content, HeapPicture, Node as Box, NodeKind, Picture, Slot};
 use super::scene::Scene;
 use super::words::type_word;
-use crate::heap::{Block, Class, Kind, Link, Node, NodeId, Port, Role, Spine, Storage, Summary, Value};
+use crate::heap::{Block, Class, Form, Kind, Link, Node, NodeId, Port, Spine, Storage, Summary, Value};
 use crate::sets::sort;
 
 const MOST_HEAPS: usize = 4;
@@ -207,7 +207,7 @@ impl Sketch<'_> {
         let mut kinds: Vec<&Kind> = first.to_vec();
         let mut next = 0;
         while let Some(kind) = kinds.get(next).copied() {
-            let children = kind.roles().filter_map(Role::child).map(|child| summary.kind(child));
+            let children = kind.forms().filter_map(Form::child).map(|child| summary.kind(child));
             let new: Vec<&Kind> =
                 children.filter(|child| child.header.class == class && class.layout.is_some()).collect();
             new.into_iter().for_each(|child| {
@@ -218,25 +218,25 @@ impl Sketch<'_> {
         let linking = kinds
             .iter()
             .flat_map(|kind| &kind.slots)
-            .filter(|slot| !slot.roles.iter().all(|role| role.is_scalar()));
+            .filter(|slot| !slot.forms.iter().all(|form| form.is_scalar()));
         let mut offsets: Vec<i64> = class.pointer_fields().chain(linking.map(|slot| slot.start)).collect();
         sort(&mut offsets);
         above.push((class, at));
         let (mut fields, mut backbone, mut owning) = (Vec::new(), Vec::new(), Vec::new());
         for offset in offsets {
-            let roles: Vec<Role> = kinds
+            let forms: Vec<Form> = kinds
                 .iter()
-                .flat_map(|kind| kind.slot_at(offset).map_or(&[Role::Uninitialised][..], |slot| &slot.roles))
+                .flat_map(|kind| kind.slot_at(offset).map_or(&[Form::Uninitialised][..], |slot| &slot.forms))
                 .copied()
                 .collect();
             let name = field_name(class, offset);
-            let (own, other): (Vec<&Kind>, Vec<&Kind>) = roles
+            let (own, other): (Vec<&Kind>, Vec<&Kind>) = forms
                 .iter()
-                .filter_map(|role| role.child())
+                .filter_map(|form| form.child())
                 .map(|child| summary.kind(child))
                 .partition(|child| kinds.iter().any(|kind| std::ptr::eq(*kind, *child)));
             backbone.extend((!own.is_empty()).then(|| name.clone()));
-            let mut links: Vec<Link> = roles.iter().filter_map(|role| role.link()).collect();
+            let mut links: Vec<Link> = forms.iter().filter_map(|form| form.link()).collect();
             links.sort_unstable();
             self.upward.extend(links.contains(&Link::Parent).then(|| (title.clone(), name.clone())));
             let bound = links.iter().find_map(|&link| {
@@ -258,19 +258,19 @@ impl Sketch<'_> {
                     None if above.len() > 6 => text("…"),
                     None => {
                         owning.push(self.extra.len());
-                        self.hang(summary, &other, roles.contains(&Role::NULL), above)
+                        self.hang(summary, &other, forms.contains(&Form::NULL), above)
                     }
                 },
                 _ if !links.is_empty() => Content::Pointer {
                     node: above[above.len().saturating_sub(1 + usize::from(kinds.len() == first.len()))].1,
                     back_link: true,
                 },
-                _ if roles.iter().any(|role| matches!(role, Role::Weak { .. } | Role::Last { .. })) => {
+                _ if forms.iter().any(|form| matches!(form, Form::Weak { .. } | Form::Last { .. })) => {
                     text("shared")
                 }
-                _ if roles.iter().all(|role| *role == Role::NULL || role.child().is_some()) => Content::Null,
+                _ if forms.iter().all(|form| *form == Form::NULL || form.child().is_some()) => Content::Null,
                 _ => {
-                    text(if roles.iter().any(|role| matches!(role, Role::Lazy(_))) { "assumed" } else { "?" })
+                    text(if forms.iter().any(|form| matches!(form, Form::Lazy(_))) { "assumed" } else { "?" })
                 }
             };
             fields.push(Slot { name, content });

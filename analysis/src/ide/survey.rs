@@ -89,7 +89,7 @@ impl File<'_> {
         // A program that was followed to its end has shown all that its own functions get.
         let followed = |&main: &Symbol| {
             exec::examine(db, Root { function: main, library: false })
-                .is_some_and(|run| !run.standing.has_gap)
+                .is_some_and(|run| !run.standing.has_gap())
         };
         let mains = mains_of(db, function);
         if !private || mains.is_empty() || !mains.iter().all(followed) {
@@ -122,7 +122,7 @@ impl File<'_> {
             next += 1;
             if exec::code(self.db, caller)?.0.exported {
                 let root = Root { function: caller, library: true };
-                (!exec::examine(self.db, root)?.standing.partial).then_some(())?;
+                (!exec::examine(self.db, root)?.standing.is_partial()).then_some(())?;
                 let own = visits(self.db, root, function).map(|visits| visits.standing);
                 standing = standing.into_iter().chain(own).reduce(Standing::and);
             } else {

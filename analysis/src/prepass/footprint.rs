@@ -9,12 +9,8 @@ use super::points_to::targets;
 use super::uses::uses;
 use crate::db::Db;
 use crate::ir::Symbol;
+use crate::limits::LIMITS;
 use crate::sets::sort;
-
-/// Each call passes its globals on, so a chain of calls costs the square of their number.
-const MOST_GLOBALS: usize = 1000;
-/// Each function of a recursion runs through the others again.
-const MOST_MEMBERS: usize = 2000;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Footprint {
@@ -40,7 +36,7 @@ pub(crate) fn footprint(db: &dyn Db, function: Symbol) -> &Footprint {
 #[salsa::tracked]
 fn of_component<'db>(db: &'db dyn Db, leader: Key<'db>) -> Footprint {
     let members = members(db, leader);
-    let tangled = members.len() > MOST_MEMBERS;
+    let tangled = members.len() > LIMITS.recursion_members;
     let mut all = Footprint { followed: Some(Vec::new()), tangled, ..Footprint::default() };
     for &member in members {
         let Some(own) = uses(db, member) else { continue };
@@ -58,7 +54,7 @@ fn of_component<'db>(db: &'db dyn Db, leader: Key<'db>) -> Footprint {
             }
         }
         all.tidy();
-        all.crowded |= all.globals.len() > MOST_GLOBALS;
+        all.crowded |= all.globals.len() > LIMITS.globals;
         if all.crowded {
             all.globals.clear();
         }

@@ -8,9 +8,7 @@ use crate::ir::{
     Terminator,
 };
 use crate::libc::{self, Param};
-
-/// How many wrappers may stand around `free`.
-const MOST_WRAPPERS: u32 = 4;
+use crate::limits::LIMITS;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Status {
@@ -297,9 +295,9 @@ fn always_frees(db: &dyn Db, callee: Symbol, depth: u32) -> &[usize] {
 
 /// What is known just before each of some points.
 pub(crate) fn known_at(db: &dyn Db, function: &Function, points: &[Point]) -> Vec<Known> {
-    let entering = entering(db, function, MOST_WRAPPERS);
+    let entering = entering(db, function, LIMITS.free_wrappers);
     points
         .iter()
-        .map(|&point| run_to(db, function, &entering, point, MOST_WRAPPERS).unwrap_or_default())
+        .map(|&point| run_to(db, function, &entering, point, LIMITS.free_wrappers).unwrap_or_default())
         .collect()
 }

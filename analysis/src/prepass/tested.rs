@@ -2,10 +2,8 @@
 
 use crate::db::Db;
 use crate::ir::{self, BlockId, Comparison, Function, Instr, LocalId, Operand, Terminator};
+use crate::limits::LIMITS;
 use crate::sets::sort;
-
-/// How many wrappers a result is followed out of.
-const DEEPEST: u32 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum NullTest {
@@ -17,7 +15,7 @@ pub(crate) enum NullTest {
 
 /// How the value of a register may come to be compared with null.
 pub(crate) fn null_test(db: &dyn Db, function: &Function, register: LocalId) -> NullTest {
-    test_within(db, function, register, DEEPEST)
+    test_within(db, function, register, LIMITS.result_wrappers)
 }
 
 fn test_within(db: &dyn Db, function: &Function, register: LocalId, depth: u32) -> NullTest {
@@ -54,7 +52,11 @@ fn test_within(db: &dyn Db, function: &Function, register: LocalId, depth: u32) 
             if holders.contains(&left) =>
         {
             let on_null = if test == Comparison::Eq { then } else { otherwise };
-            Some(if may_return(db, function, on_null, DEEPEST) { NullTest::Handled } else { NullTest::Fatal })
+            Some(if may_return(db, function, on_null, LIMITS.result_wrappers) {
+                NullTest::Handled
+            } else {
+                NullTest::Fatal
+            })
         }
         Terminator::Return(Some(value)) if depth > 0 && holders.contains(&value) => {
             let callers = super::callers(db, function.symbol)

@@ -7,14 +7,10 @@ use super::address::holds_pointers;
 use crate::exec::{Event, Fault, Halt, Obstacle, Path, Premise};
 use crate::heap::{ENDLESS, Lin, NodeId, Pointer, Range, Storage, Touch, Value};
 use crate::ir::{BinaryOp, Comparison, Place};
+use crate::limits::LIMITS;
 use crate::sets::sort;
 
-/// An offset beyond a bound by less than this comes from the program's own numbers, not from a
-/// type's limits or from widening.
-pub(super) const PLACED: i128 = 1 << 14;
 const NULL_PAGE: i128 = 1 << 16;
-/// How many values of an index an exact run tries.
-const INDEX_CASES: usize = 12;
 
 /// Bytes of a block without tables in the way, unless `whole` is false.
 #[derive(Clone, Copy, Debug)]
@@ -103,7 +99,7 @@ impl Machine<'_, '_> {
     pub(super) fn junk(&mut self, path: &mut Path, value: Value, fault: Fault) {
         if !matches!(value, Value::Uninitialised) && fault != Fault::NullDeref {
             self.log(path, Event::Guessed);
-            self.notes.below.partial = true;
+            self.notes.lose_track();
         }
         self.fault(path, fault, &[]);
     }
@@ -142,8 +138,8 @@ impl Machine<'_, '_> {
                 return false;
             } else {
                 // A guard on a variable size is often a sum that the facts cannot hold, so it places nothing.
-                let placed =
-                    excess < PLACED && (high.unknown == 0 || high.unknown == low.unknown || high == start);
+                let placed = excess < LIMITS.placed_offset
+                    && (high.unknown == 0 || high.unknown == low.unknown || high == start);
                 if !placed {
                     self.rely_on(Premise::Bounds);
                 }
@@ -216,7 +212,7 @@ impl Machine<'_, '_> {
             (range.least.clamp(-limit, limit) as i64, most.clamp(-limit, limit) as i64);
         if let Some((first, last, _)) = path
             .array_around(node, offset)
-            .filter(|_| start < 0 || i128::from(end) > PLACED || offset.unknown != 0)
+            .filter(|_| start < 0 || i128::from(end) > LIMITS.placed_offset || offset.unknown != 0)
         {
             if start < first || end > last {
                 self.rely_on(Premise::Bounds);
@@ -236,7 +232,7 @@ impl Machine<'_, '_> {
         let (range, step) = (path.state.facts.range(pointer.offset), i128::from(pointer.offset.scale).abs());
         let first = if range.least < 0 { range.least.rem_euclid(step).min(range.most) } else { range.least };
         let count = (range.most - first) / step + 1;
-        let all = first == range.least && count <= INDEX_CASES as i128;
+        let all = first == range.least && count <= LIMITS.index_cases as i128;
         // Of many: the first, so that keys collide, and one that differs each time, so that they spread.
         let spread = i128::from(pointer.offset.unknown) * 37 % count.clamp(1, 1 << 10);
         let mut cases: Vec<i128> = if all { (0..count).collect() } else { vec![0, spread] };

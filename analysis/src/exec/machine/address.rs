@@ -6,9 +6,8 @@ use super::{Machine, Outcomes, Paths};
 use crate::exec::{Event, Halt, Obstacle, Path, Premise, Source};
 use crate::heap::{Class, ENDLESS, Formula, Lin, Node, NodeId, Pointer, Range, Storage, Value};
 use crate::ir::{BinaryOp, Comparison, IntType, Layout, Operand, Scalar};
+use crate::limits::LIMITS;
 
-/// Arrays of pointers up to this length keep a cell for each element.
-const SHORT_ARRAY: u64 = 4;
 /// The low bits of a block's address that are surely zero.
 const ALIGNMENT_MASK: i128 = 7;
 
@@ -93,7 +92,7 @@ impl Machine<'_, '_> {
             return Ok(smallvec![(path, value)]);
         };
         let pointers = element.is_some_and(holds_pointers);
-        let short = count.filter(|&count| (2..=SHORT_ARRAY).contains(&count) && pointers);
+        let short = count.filter(|&count| (2..=LIMITS.short_array).contains(&count) && pointers);
         let mut outcomes = Outcomes::new();
         if let Some(count) = short.filter(|_| position.unknown != 0) {
             for (path, position) in self.enumerate(path, position, count as i64) {
@@ -105,7 +104,7 @@ impl Machine<'_, '_> {
         let tabulate = self.exact.is_none()
             && varies
             && short.is_none()
-            && (pointers || self.mode.tracking && element.is_some())
+            && (pointers || self.mode.is_marking() && element.is_some())
             && stride != 0;
         let indirect = matches!(self.value(&mut path, base)?, Value::Weak { .. }) && position.unknown != 0;
         for mut path in if tabulate || indirect { self.focused(path, base)? } else { smallvec![path] } {

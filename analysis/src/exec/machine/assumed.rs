@@ -5,15 +5,14 @@ use super::{Machine, class_of};
 use crate::exec::{Path, Premise};
 use crate::heap::{Block, Cell, Class, Lin, NodeId, Provider, Storage, Value};
 use crate::ir::LocalId;
+use crate::limits::LIMITS;
 use crate::prepass;
 use crate::schema::{self, Found};
 
-/// How many of the blocks at hand a shared pointer is tried as.
-const MOST_ALIASES: usize = 3;
-
 impl Machine<'_, '_> {
     fn found(&self) -> Option<Found> {
-        Some(schema::load_at(self.db, self.function.symbol, self.point)?.found).filter(|_| self.mode.library)
+        Some(schema::load_at(self.db, self.function.symbol, self.point)?.found)
+            .filter(|_| self.mode.is_open())
     }
 
     /// A block of its own for a pointer that has not been looked at yet.
@@ -54,7 +53,7 @@ impl Machine<'_, '_> {
         let class = self.function.local(to).pointee.filter(|layout| layout.is_record()).map(Class::of);
         if class.is_none()
             || !bytes.whole
-            || self.mode.tracking
+            || self.mode.is_marking()
             || !is_unread(bytes.node, bytes.start)
             || self.found() != Some(Found::Shared)
         {
@@ -64,7 +63,7 @@ impl Machine<'_, '_> {
             |block: &Block| block.header.storage == Storage::Assumed && Some(block.header.class) == class;
         let alike =
             path.state.nodes().filter(|(id, node)| *id != bytes.node && node.block().is_some_and(is_alike));
-        let aliases: Vec<NodeId> = alike.map(|(id, _)| id).take(MOST_ALIASES).collect();
+        let aliases: Vec<NodeId> = alike.map(|(id, _)| id).take(LIMITS.aliases).collect();
         if let Some(exact) = &mut self.exact {
             exact.pruned |= !aliases.is_empty();
             return Vec::new();

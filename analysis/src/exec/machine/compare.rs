@@ -6,19 +6,17 @@ use super::Machine;
 use crate::exec::{Event, Halt, Path, Premise};
 use crate::heap::{Header, Lin, Node, NodeId, Pointer, Storage, Value};
 use crate::ir::{Comparison, Operand};
+use crate::limits::LIMITS;
 
 /// Paths, each with the answer that the comparison has on it.
 pub(crate) type Answers = SmallVec<[(Path, bool); 2]>;
-
-/// One for each side. A side that is still folded then cannot be unfolded from here.
-const MOST_UNFOLDINGS: u32 = 2;
 
 impl Machine<'_, '_> {
     pub fn branch(&mut self, path: Path, test: Comparison, operands: [Operand; 2]) -> Result<Answers, Halt> {
         let mut answers = Answers::new();
         for path in self.present(path, operands[0])? {
             for path in self.present(path, operands[1])? {
-                answers.extend(self.compare(path, test, operands, MOST_UNFOLDINGS)?);
+                answers.extend(self.compare(path, test, operands, LIMITS.unfoldings_to_compare)?);
             }
         }
         if answers.len() > 1 || operands.iter().any(|&operand| self.function.is_pointer(operand)) {
@@ -172,7 +170,7 @@ impl Machine<'_, '_> {
         }
         // An assumed block that was only looked at may be one that is already known.
         let is_known = |pointer: Pointer| {
-            withheld(pointer) && self.mode.library
+            withheld(pointer) && self.mode.is_open()
                 || header(pointer)
                     .is_some_and(|header| matches!(header.storage, Storage::Assumed | Storage::Static))
         };

@@ -4,10 +4,8 @@ use super::{Machine, literal};
 use crate::exec::{Path, Source};
 use crate::heap::{Block, Cell, Class, ENDLESS, Lin, Provider, Range, Storage, Value};
 use crate::ir::{self, Global, IntType, LocalId, Operand, Scalar, Symbol};
+use crate::limits::LIMITS;
 use crate::prepass;
-
-/// An abstract run forgets the numbers in a larger initialiser.
-const MOST_INITIAL_CELLS: usize = 24;
 
 impl Machine<'_, '_> {
     /// The globals, and a value for each parameter.
@@ -26,12 +24,12 @@ impl Machine<'_, '_> {
         }
         for param in (0..self.function.params).map(LocalId) {
             let value = match self.function.scalar(Operand::Local(param)) {
-                Some(Scalar::Int(ty)) if !self.mode.library => Value::Int(self.unknown(
+                Some(Scalar::Int(ty)) if !self.mode.is_open() => Value::Int(self.unknown(
                     &mut path,
                     Range::new(1, Range::of(ty).most.min(1 << 20)),
                     Source::Environment,
                 )),
-                _ if !self.mode.library => path.state.add_block(Block::of_library()),
+                _ if !self.mode.is_open() => path.state.add_block(Block::of_library()),
                 Some(scalar) => {
                     self.arbitrary(&mut path, scalar, self.function.local(param).pointee, Source::Caller)
                 }
@@ -40,7 +38,7 @@ impl Machine<'_, '_> {
             path.state.variables.push(value);
         }
         if let (Some(exact), [Value::Int(argc), argv, ..], false) =
-            (&mut self.exact, &path.state.variables[..], self.mode.library)
+            (&mut self.exact, &path.state.variables[..], self.mode.is_open())
         {
             exact.command_line = argv.node().map(|argv| (argv, *argc));
         }
@@ -50,7 +48,7 @@ impl Machine<'_, '_> {
     /// Whether a global still has the value that it was defined with.
     fn is_initial(&self, global: &Global) -> bool {
         let private = global.symbol.scope.is_some() && !prepass::is_changed(self.db, global.symbol);
-        global.initial.is_some() && (!self.mode.library || global.constant || private)
+        global.initial.is_some() && (!self.mode.is_open() || global.constant || private)
     }
 
     fn global_block(&self, symbol: Symbol, global: Option<&Global>) -> Block {
@@ -79,7 +77,7 @@ impl Machine<'_, '_> {
     fn initialise(&self, path: &mut Path, global: &Global) {
         let Some(node) = path.state.global(global.symbol).and_then(Value::node) else { return };
         let cells = global.initial.as_deref().unwrap_or_default();
-        let blur = self.exact.is_none() && cells.len() > MOST_INITIAL_CELLS;
+        let blur = self.exact.is_none() && cells.len() > LIMITS.initial_cells;
         let numbers = global
             .layout
             .fields

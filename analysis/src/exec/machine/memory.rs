@@ -183,7 +183,7 @@ impl Machine<'_, '_> {
         if unchanged {
             return Ok(());
         }
-        if self.mode.tracking && cleared != (start, end) {
+        if self.mode.is_marking() && cleared != (start, end) {
             return Err(Halt::GiveUp(Obstacle::Imprecise("an array is written in bulk and by element")));
         }
         cells
@@ -264,7 +264,7 @@ impl Machine<'_, '_> {
                     let table = &block.tables[table];
                     start.map(|start| start.offset) == Some(Lin::of(table.start))
                         && table.stride == stride
-                        && !self.mode.tracking
+                        && !self.mode.is_marking()
                 });
                 let links =
                     block.overlapping(bytes.start, bytes.end).iter().any(|cell| cell.value.is_address());
@@ -310,7 +310,7 @@ impl Machine<'_, '_> {
                 block.tables.iter().any(|table| table.start < source.end && source.start < table.end);
             let mut cells: Vec<Cell> = block.slice(source.start, source.end).collect();
             let links = cells.iter().any(|cell| cell.value.is_address());
-            let bulk = in_table && !self.mode.tracking || links && !source.whole;
+            let bulk = in_table && !self.mode.is_marking() || links && !source.whole;
             // An array that holds only the caller's pointers still does after they are moved about.
             let callers = (bulk
                 || !source.whole

@@ -22,44 +22,17 @@ pub(crate) use outside::Callee;
 use smallvec::{SmallVec, smallvec};
 pub(crate) use tracking::{Conflict, Effect};
 
-use super::{Assumption, Event, Fault, Gap, Halt, Obstacle, Path, Premise, Source, Suspicion};
+use super::{
+    Assumption, Event, Fault, Gap, Halt, Mode, Notes, Obstacle, Path, Premise, Source, Suspicion, Tenure,
+};
 use crate::db::Db;
-use crate::heap::{Block, Class, ENDLESS, Lin, Node, NodeId, Precision, Range, Spot, Storage, Value};
+use crate::heap::{Block, Class, ENDLESS, Lin, Node, NodeId, Range, Spot, Storage, Value};
 use crate::ir::{Comparison, Function, Home, Instr, LocalId, Operand, Point, Rvalue, Scalar};
+use crate::limits::LIMITS;
 use crate::prepass::Flow;
 use crate::sets::add_new;
 
-/// How far a pointer that is dropped is looked for, before the whole heap is searched.
-const NEAR: usize = 8;
-
 pub(crate) type Paths = SmallVec<[Path; 1]>;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Mode {
-    pub precision: Precision,
-    /// Mark every access, and note those that conflict.
-    pub tracking: bool,
-    /// Nothing comes later that new marks could meet.
-    pub last_turn: bool,
-    /// The caller keeps its own copy of the heap, so nothing can be lost here.
-    pub read_only: bool,
-    /// Some of the heap or the integers come from an assumed caller.
-    pub library: bool,
-    /// It has the larger budget.
-    pub patient: bool,
-}
-
-/// What a run has come across.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Notes {
-    pub suspicions: Vec<Suspicion>,
-    pub gaps: Vec<Gap>,
-    pub assumptions: Vec<Assumption>,
-    pub conflicts: Vec<Conflict>,
-    pub effects: Vec<Effect>,
-    /// How the callees stand.
-    pub below: super::Standing,
-}
 
 /// A fault in an exact run.
 pub(crate) struct Faulted {
@@ -369,7 +342,7 @@ impl Machine<'_, '_> {
             return;
         }
         let lost = path.state.collect();
-        if !lost.is_empty() && !self.mode.read_only {
+        if !lost.is_empty() && self.mode.heap == Tenure::Given {
             self.fault(before.as_ref().unwrap_or(path), Fault::Leak, &lost);
         }
     }
@@ -421,11 +394,13 @@ impl Path {
         // Mostly it was loaded from a block that a variable near by still names.
         let holds = |root: &Value| {
             let block = root.node().and_then(|root| self.state.node(root).block());
-            block.is_some_and(|block| block.cells.iter().take(NEAR).any(|cell| named(cell.value)))
+            block.is_some_and(|block| {
+                block.cells.iter().take(LIMITS.near_holders).any(|cell| named(cell.value))
+            })
         };
         let variables = || self.state.variables.iter().rev();
         self.dropped = self.dropped
-            || !variables().filter(|value| value.is_address()).take(NEAR).any(holds)
+            || !variables().filter(|value| value.is_address()).take(LIMITS.near_holders).any(holds)
                 && !variables().chain(&self.state.held).copied().any(named);
     }
 

@@ -3,7 +3,7 @@
 //! Letters are mostly not tracked. A block remembers the length of the last string that was measured
 //! in it or written to it, so that `malloc(strlen(s) + 1)` is known to fit `s`.
 
-use super::access::{Access, Bytes, PLACED};
+use super::access::{Access, Bytes};
 use super::library::{Call, LONGEST, at};
 use super::{Machine, Paths};
 use crate::exec::{Fault, Halt, Path, Premise, Source};
@@ -12,9 +12,7 @@ use crate::heap::{
 };
 use crate::ir::{BinaryOp, Comparison, Operand};
 use crate::libc::{Conversion, Hidden, Text};
-
-/// An exact run keeps the letters of a string up to this length.
-const SPELLED: usize = 64;
+use crate::limits::LIMITS;
 
 /// A string that is about to be written.
 struct Written {
@@ -224,7 +222,7 @@ impl Machine<'_, '_> {
 
     /// The cells of a string, padded with zeros or cut.
     fn spelled(&self, letters: &[u8], start: i64, end: i64) -> Vec<Cell> {
-        if self.exact.is_none() || letters.len() > SPELLED {
+        if self.exact.is_none() || letters.len() > LIMITS.spelled_letters {
             return vec![Cell::new(start, end, Value::Data)];
         }
         let cell = |(at, &letter): (i64, &u8)| Cell::new(at, at + 1, Value::Int(Lin::of(letter.into())));
@@ -269,10 +267,12 @@ fn printed_length(conversion: Conversion, value: Option<Range>) -> Range {
     let signed = b"di".contains(&conversion.letter);
     let own = match value.filter(|value| value.least >= 0 || signed) {
         _ if conversion.letter == b'c' && conversion.stars == 0 => Range::new(1, 1),
-        Some(value) if conversion.is_plain() && value.most - value.least < PLACED => Range::new(
-            letters(0.clamp(value.least, value.most)),
-            letters(value.least).max(letters(value.most)),
-        ),
+        Some(value) if conversion.is_plain() && value.most - value.least < LIMITS.placed_offset => {
+            Range::new(
+                letters(0.clamp(value.least, value.most)),
+                letters(value.least).max(letters(value.most)),
+            )
+        }
         Some(_) => Range::new(1, LONGEST),
         None => Range::new(0, LONGEST),
     };

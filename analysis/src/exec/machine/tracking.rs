@@ -2,7 +2,7 @@
 
 use super::Machine;
 use super::access::Bytes;
-use crate::exec::Path;
+use crate::exec::{Marking, Path};
 use crate::heap::{Lin, Mark, Node, NodeId, Spot, Storage, Touch};
 use crate::ir::{BinaryOp, Layout, Name};
 use crate::sets::add_new;
@@ -24,7 +24,7 @@ pub(crate) struct Conflict {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Effect {
     /// An access to a part of the heap that was labelled on entry.
-    Region {
+    Labelled {
         label: u32,
         touch: Touch,
         field: Option<Name>,
@@ -68,7 +68,7 @@ impl Machine<'_, '_> {
         touch: Touch,
         member: Option<(Layout, i64)>,
     ) {
-        if !self.mode.tracking {
+        if !self.mode.is_marking() {
             return;
         }
         let header = &path.state.block(bytes.node).header;
@@ -117,7 +117,7 @@ impl Machine<'_, '_> {
         if let Some((array, start, end)) = path.state.array_of(bytes.node) {
             self.meet_marks(path, array, (start, end), touch, name, true);
         }
-        if self.mode.last_turn {
+        if self.mode.marking == Marking::LastTurn {
             return;
         }
         let mark = Mark { start: bytes.start, end: bytes.end, touch, age: self.age, spot: self.spot() };
@@ -142,7 +142,7 @@ impl Machine<'_, '_> {
         };
         for earlier in marks {
             if let Touch::Label(label) = earlier.touch {
-                add_new(&mut self.notes.effects, Effect::Region { label, touch, field: name });
+                add_new(&mut self.notes.effects, Effect::Labelled { label, touch, field: name });
             } else if earlier.age > 0
                 && earlier.start < end
                 && start < earlier.end
@@ -182,7 +182,7 @@ impl Machine<'_, '_> {
     }
 
     pub(super) fn hidden(&mut self, what: &'static str) {
-        if self.mode.tracking {
+        if self.mode.is_marking() {
             let effect = Effect::Hidden { what, spot: self.spot() };
             add_new(&mut self.notes.effects, effect);
         }

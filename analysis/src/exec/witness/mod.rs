@@ -12,19 +12,16 @@ use rustc_hash::FxHashMap;
 pub(crate) use story::{Happening, Step, Witness};
 use thread::{Runner, Thread};
 
-use super::machine::{Exact, Mode, Notes};
-use super::{Assumption, Fault, Suspicion};
+use super::machine::Exact;
+use super::{Assumption, Fault, Mode, Notes, Suspicion};
 use crate::db::Db;
 use crate::heap::Spot;
 use crate::ir::Symbol;
+use crate::limits::LIMITS;
 use crate::sets::sort;
 
-/// How many paths to one fault are tried for inputs.
-const MOST_ATTEMPTS: u32 = 24;
-const LARGEST_HEAP: usize = 150;
 /// How strongly a walk may lean at a fork.
 const STRENGTHS: [f32; 7] = [0.0, 0.0, 0.5, 0.7, 0.85, 0.95, 0.99];
-const MOST_WITNESSES: usize = 16;
 
 pub(crate) struct Search<'db> {
     runner: Runner<'db>,
@@ -94,7 +91,7 @@ impl<'db> Search<'db> {
         let begin = self.runner.steps;
         let mut limit = begin + steps;
         let mut systematic = 0;
-        while self.runner.steps < limit && !self.queue.is_empty() && self.witnesses.len() < MOST_WITNESSES {
+        while self.runner.steps < limit && !self.queue.is_empty() && self.witnesses.len() < LIMITS.witnesses {
             let before = self.runner.steps;
             if 2 * systematic <= before - begin + steps / 4 {
                 let thread = self.queue.pop_front().expect("it is not empty");
@@ -129,7 +126,7 @@ impl<'db> Search<'db> {
             let Some(size) = next.first().map(|first| if steady { first.heap_size() } else { 0 }) else {
                 break;
             };
-            if (largest + 1..LARGEST_HEAP).contains(&size) {
+            if (largest + 1..LIMITS.walk_heap).contains(&size) {
                 largest = size;
                 limit = end.min(limit.max(self.runner.steps + 400 + 8 * (size * size) as u64));
             }
@@ -156,7 +153,7 @@ impl<'db> Search<'db> {
         let stacks = std::mem::take(&mut self.runner.stacks);
         for (faulted, stack) in std::mem::take(&mut self.runner.exact.faulted).into_iter().zip(stacks) {
             let attempts = self.attempts.entry(faulted.suspicion).or_default();
-            if *attempts >= MOST_ATTEMPTS && !attempts.is_power_of_two() || *attempts == u32::MAX {
+            if *attempts >= LIMITS.attempts && !attempts.is_power_of_two() || *attempts == u32::MAX {
                 *attempts = attempts.saturating_add(1);
                 continue;
             }

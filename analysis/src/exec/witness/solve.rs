@@ -7,8 +7,7 @@ use crate::exec::machine::evaluate;
 use crate::exec::{Event, Source};
 use crate::heap::{Facts, Formula, Lin, Range};
 use crate::ir::Comparison;
-
-const MOST_TRIES: u32 = 4000;
+use crate::limits::LIMITS;
 
 type Constraint = (Comparison, Lin, Lin);
 
@@ -76,7 +75,7 @@ impl Problem<'_> {
                 untried.push(self.candidates(at));
             }
             match untried[at].pop() {
-                _ if self.tries > MOST_TRIES + 4 * self.inputs.len() as u32 => return false,
+                _ if self.tries > LIMITS.input_tries + 4 * self.inputs.len() as u32 => return false,
                 Some(value) => at += usize::from(self.holds(at, value)),
                 None => {
                     let Some(culprit) = self.culprit(at) else { return false };

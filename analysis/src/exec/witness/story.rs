@@ -8,8 +8,7 @@ use crate::exec::machine::Faulted;
 use crate::exec::{Event, Source, Suspicion};
 use crate::heap::{NodeId, Spot, State, Value};
 use crate::ir::{Name, Symbol};
-
-const MOST_STEPS: usize = 14;
+use crate::limits::LIMITS;
 
 /// A fault, with a path that reaches it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -54,6 +53,8 @@ pub(crate) enum Happening {
     Linked,
     Branched(bool),
     Called(Symbol),
+    /// The entry point has returned, and is called a second time.
+    CalledAgain(Symbol),
     WalksCycle,
     LeavesCycle,
     Fault,
@@ -209,7 +210,7 @@ fn steps(faulted: &Faulted, history: &[(Spot, &Event)], closing: Option<usize>) 
         }
     }
     steps.retain(|(weight, _)| *weight > 0);
-    while steps.len() >= MOST_STEPS {
+    while steps.len() >= LIMITS.story_steps {
         let least = (0..steps.len()).min_by_key(|&at| steps[at].0).expect("there are steps");
         steps.remove(least);
     }

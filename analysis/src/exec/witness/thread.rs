@@ -4,13 +4,12 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use crate::db::Db;
-use crate::exec::machine::{Callee, Exact, Machine, Mode, Notes};
-use crate::exec::{Event, Halt, Obstacle, Path, code};
+use crate::exec::machine::{Callee, Exact, Machine};
+use crate::exec::{Event, Halt, Mode, Notes, Obstacle, Path, code};
 use crate::heap::{Spot, Value};
 use crate::ir::{BlockId, Function, Instr, Point, Symbol, Terminator};
+use crate::limits::LIMITS;
 use crate::prepass::{Flow, Stop};
-
-const DEEPEST_STACK: usize = 2000;
 
 #[derive(Clone, Copy)]
 struct Activation<'db> {
@@ -157,7 +156,7 @@ impl<'db> Runner<'db> {
                 let callees = machine.callees(&mut path, *callee)?;
                 for (mut path, callee) in std::iter::repeat_n(path, callees.len()).zip(callees) {
                     match callee {
-                        Callee::Defined(_) if stack.len() >= DEEPEST_STACK => {
+                        Callee::Defined(_) if stack.len() >= LIMITS.stack_depth => {
                             return Err(Halt::GiveUp(Obstacle::Budget));
                         }
                         Callee::Defined(function) => {

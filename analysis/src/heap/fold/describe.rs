@@ -3,13 +3,12 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::forest::{Arrow, Seat};
-use super::plan::{Fate, Obstacle, Plan, can_weaken, is_popular};
+use super::plan::{Fate, Plan, Snag, can_weaken, is_popular};
 use crate::heap::{
-    Block, Edge, Facts, Kind, KindId, KindIds, Lin, Link, Node, NodeId, Pointer, Port, Provider, Role, Roles,
+    Block, Edge, Facts, Form, Forms, Kind, KindId, KindIds, Lin, Link, Node, NodeId, Pointer, Port, Provider,
     Slot, Spine, Summary, Value,
 };
-
-const MOST_ARGUMENTS_PER_FIELD: u8 = 3;
+use crate::limits::LIMITS;
 
 pub(super) struct Description<'a> {
     plan: &'a Plan<'a>,
@@ -29,7 +28,7 @@ struct Position<'a> {
 }
 
 impl<'a> Description<'a> {
-    pub fn of(plan: &'a Plan<'a>, root: NodeId) -> Result<Summary, Obstacle> {
+    pub fn of(plan: &'a Plan<'a>, root: NodeId) -> Result<Summary, Snag> {
         let mut description = Self { plan, root, kinds: Vec::new(), bindings: Vec::new() };
         let start = description.node(root)?;
         let nullable = plan.forest.state.node(root).summary().is_some_and(|summary| summary.nullable);
@@ -43,7 +42,7 @@ impl<'a> Description<'a> {
         })
     }
 
-    fn node(&mut self, id: NodeId) -> Result<KindIds, Obstacle> {
+    fn node(&mut self, id: NodeId) -> Result<KindIds, Snag> {
         match self.plan.forest.state.node(id) {
             Node::Block(block) => Ok(smallvec![self.block(id, block)?]),
             Node::Summary(summary) => self.summary(id, summary),
@@ -56,31 +55,31 @@ impl<'a> Description<'a> {
         self.kinds.len() as KindId - 1
     }
 
-    fn block(&mut self, id: NodeId, block: &Block) -> Result<KindId, Obstacle> {
+    fn block(&mut self, id: NodeId, block: &Block) -> Result<KindId, Snag> {
         let (state, mut slots) = (self.plan.forest.state, Vec::with_capacity(block.cells.len()));
         for cell in &block.cells {
-            let roles = match cell.value {
+            let forms = match cell.value {
                 Value::Pointer(to) if !state.node(to.node).is_inert() => {
                     let edge = block.header.class.edge(cell.start);
                     let arrow = Arrow { from: id, seat: Seat::Cell(cell.start), edge: Some(edge), to };
                     self.pointer(Position { arrow, edge, deep_in: None })?
                 }
-                _ if block.header.pristine => smallvec![Role::Lazy(Provider::Caller)],
+                _ if block.header.pristine => smallvec![Form::Lazy(Provider::Caller)],
                 value => smallvec![self.plain(value)],
             };
-            slots.push(Slot { start: cell.start, end: cell.end, signed: cell.signed, stride: 0, roles });
+            slots.push(Slot { start: cell.start, end: cell.end, signed: cell.signed, stride: 0, forms });
         }
         for table in &block.tables {
-            let mut roles = Roles::new();
+            let mut forms = Forms::new();
             for run in &table.runs {
-                roles.extend(self.node(run.node)?.into_iter().map(|kind| Role::Child { kind, offset: 0 }));
+                forms.extend(self.node(run.node)?.into_iter().map(|kind| Form::Child { kind, offset: 0 }));
             }
             slots.push(Slot {
                 start: table.start,
                 end: table.end,
                 signed: false,
                 stride: table.stride,
-                roles,
+                forms,
             });
         }
         slots.sort_unstable_by_key(|slot| slot.start);
@@ -88,27 +87,27 @@ impl<'a> Description<'a> {
         Ok(self.push(Kind { header: block.header.clone(), spine: self.plan.spine[id.index()], size, slots }))
     }
 
-    /// The role of a value that leads to no node of the tree.
-    fn plain(&mut self, value: Value) -> Role {
+    /// The form of a value that leads to no node of the tree.
+    fn plain(&mut self, value: Value) -> Form {
         let state = self.plan.forest.state;
         match value {
-            Value::Uninitialised => Role::Uninitialised,
-            Value::Data => Role::Data,
-            Value::Lazy(provider) => Role::Lazy(provider),
-            Value::Function(symbol) => Role::Function(symbol),
-            Value::Weak { region, offset } => Role::Weak { region, offset },
+            Value::Uninitialised => Form::Uninitialised,
+            Value::Data => Form::Data,
+            Value::Lazy(provider) => Form::Lazy(provider),
+            Value::Function(symbol) => Form::Function(symbol),
+            Value::Weak { region, offset } => Form::Weak { region, offset },
             Value::Int(term) => {
                 let (least, most) = bounds(&state.facts, term);
-                Role::Int { least, most }
+                Form::Int { least, most }
             }
             Value::Pointer(pointer) => {
-                Role::Child { kind: self.push(Kind::inert(state.block(pointer.node))), offset: 0 }
+                Form::Child { kind: self.push(Kind::inert(state.block(pointer.node))), offset: 0 }
             }
         }
     }
 
     /// Copies a summary's kinds into their new place: apart for its first block and for its spine.
-    fn summary(&mut self, id: NodeId, summary: &'a Summary) -> Result<KindIds, Obstacle> {
+    fn summary(&mut self, id: NodeId, summary: &'a Summary) -> Result<KindIds, Snag> {
         let (state, place) = (self.plan.forest.state, self.plan.spine[id.index()]);
         let recurring: SmallVec<[Link; 4]> = (summary.bindings.iter().map(|(link, _)| *link))
             .filter(|link| link.edge().is_some_and(|edge| summary.contains(edge)))
@@ -127,23 +126,23 @@ impl<'a> Description<'a> {
             summary.start.iter().map(|&old| copy(self, old, true, true)).unzip();
         let mut pending: Vec<_> = pending.into_iter().flatten().collect();
         // Many kinds hold the same link, and an owned exit is described only once.
-        let mut described: Vec<(_, Roles)> = Vec::new();
+        let mut described: Vec<(_, Forms)> = Vec::new();
         while let Some(((old, first, on_spine), new)) = pending.pop() {
             let mut kind = summary.kind(old).clone();
             let onward = kind.spine_slot().filter(|_| on_spine).map(|slot| slot.start);
             for slot in &mut kind.slots {
-                for role in std::mem::take(&mut slot.roles) {
+                for form in std::mem::take(&mut slot.forms) {
                     let link =
-                        role.link().filter(|link| *link != Link::Itself && (first || *link != Link::Parent));
+                        form.link().filter(|link| *link != Link::Itself && (first || *link != Link::Parent));
                     let link = link.filter(|link| link.edge().is_none_or(|edge| !summary.contains(edge)));
-                    match (role, link.map(|link| (link, summary.binding(link)))) {
-                        (Role::Child { kind, offset }, _) => {
+                    match (form, link.map(|link| (link, summary.binding(link)))) {
+                        (Form::Child { kind, offset }, _) => {
                             let (kind, fresh) = copy(self, kind, false, onward == Some(slot.start));
                             pending.extend(fresh);
-                            slot.roles.push(Role::Child { kind, offset });
+                            slot.forms.push(Form::Child { kind, offset });
                         }
                         // No heap has a block with an unbound link, so it may come to mean anything.
-                        (_, None | Some((_, None))) => slot.roles.push(role),
+                        (_, None | Some((_, None))) => slot.forms.push(form),
                         (_, Some((link, Some(Value::Pointer(to))))) if !state.node(to.node).is_inert() => {
                             let mut arrows = self.plan.forest.arrows_from(id);
                             let arrow =
@@ -155,17 +154,17 @@ impl<'a> Description<'a> {
                             };
                             let owned = link == Link::Exit && self.plan.forest.owns(arrow);
                             let key = (link, (!owned).then_some((position.edge, first)));
-                            let roles = match described.iter().find(|(known, _)| *known == key) {
-                                Some((_, roles)) => roles.clone(),
+                            let forms = match described.iter().find(|(known, _)| *known == key) {
+                                Some((_, forms)) => forms.clone(),
                                 None => {
-                                    let roles = self.pointer(position)?;
-                                    described.push((key, roles.clone()));
-                                    roles
+                                    let forms = self.pointer(position)?;
+                                    described.push((key, forms.clone()));
+                                    forms
                                 }
                             };
-                            slot.roles.extend(roles.into_iter().map(|target| displaced(target, role)));
+                            slot.forms.extend(forms.into_iter().map(|target| displaced(target, form)));
                         }
-                        (_, Some((_, Some(value)))) => slot.roles.push(displaced(self.plain(value), role)),
+                        (_, Some((_, Some(value)))) => slot.forms.push(displaced(self.plain(value), form)),
                     }
                 }
             }
@@ -184,7 +183,7 @@ impl<'a> Description<'a> {
     }
 
     /// Checks that a link which the summary resolves partly inside means the same in its new place.
-    fn keep(&mut self, id: NodeId, summary: &Summary, link: Link) -> Result<(), Obstacle> {
+    fn keep(&mut self, id: NodeId, summary: &Summary, link: Link) -> Result<(), Snag> {
         let value = summary.binding(link).expect("listed");
         let fits = match (self.inside(link, id), value) {
             (Some(place), _) => {
@@ -194,7 +193,7 @@ impl<'a> Description<'a> {
             (None, _) => self.claim(link, value),
         };
         let apart = if id == self.root { value.node().unwrap_or(id) } else { id };
-        fits.then_some(()).ok_or(Obstacle::Apart(apart, Fate::Root, None))
+        fits.then_some(()).ok_or(Snag::Apart(apart, Fate::Root, None))
     }
 
     /// Where `link` leads from a node's first block, if that is settled inside this summary.
@@ -218,11 +217,11 @@ impl<'a> Description<'a> {
         }
     }
 
-    fn pointer(&mut self, position: Position) -> Result<Roles, Obstacle> {
+    fn pointer(&mut self, position: Position) -> Result<Forms, Snag> {
         let Position { arrow, edge, .. } = position;
         let (plan, to) = (self.plan, arrow.to);
         let offset = to.offset.constant().and_then(|offset| i32::try_from(offset).ok());
-        let shared = Obstacle::Apart(to.node, Fate::Root, Some(arrow));
+        let shared = Snag::Apart(to.node, Fate::Root, Some(arrow));
         if plan.exit[self.root.index()] == Some(arrow) {
             let value = self.outside(arrow.from, to).ok_or(shared)?;
             self.claim(Link::Exit, value);
@@ -231,12 +230,12 @@ impl<'a> Description<'a> {
         if plan.forest.owns(arrow) && plan.cluster[to.node.index()] == Some(self.root) {
             let offset = offset.ok_or(shared)?;
             let nullable = plan.forest.state.node(to.node).summary().is_some_and(|summary| summary.nullable);
-            let children = self.node(to.node)?.into_iter().map(|kind| Role::Child { kind, offset });
-            return Ok(children.chain(nullable.then_some(Role::NULL)).collect());
+            let children = self.node(to.node)?.into_iter().map(|kind| Form::Child { kind, offset });
+            return Ok(children.chain(nullable.then_some(Form::NULL)).collect());
         }
         if let Some((_, field)) = plan.lasts.iter().find(|(last, _)| *last == arrow) {
             let (field, offset) = i32::try_from(*field).ok().zip(offset).ok_or(shared)?;
-            return Ok(smallvec![Role::Last { field, offset }]);
+            return Ok(smallvec![Form::Last { field, offset }]);
         }
         if let Some(link) = self.relative(position) {
             return Ok(smallvec![self.linked(link, arrow)]);
@@ -249,22 +248,20 @@ impl<'a> Description<'a> {
             && can_weaken(plan.forest, arrow)
             && arrow.from == self.root
         {
-            return Err(Obstacle::Apart(arrow.from, Fate::Concrete, None));
+            return Err(Snag::Apart(arrow.from, Fate::Concrete, None));
         }
         let value = self.outside(arrow.from, to).ok_or(shared)?;
         if value.node() == Some(self.root) && value != Value::to(self.root) && arrow.from != self.root {
             return Err(shared);
         }
-        match (0..MOST_ARGUMENTS_PER_FIELD)
+        match (0..LIMITS.arguments_per_field)
             .map(|count| Link::Argument(edge, count))
             .find(|&link| self.claim(link, value))
         {
             Some(link) => Ok(smallvec![self.linked(link, arrow)]),
-            None if can_weaken(plan.forest, arrow) && !plan.forest.owns(arrow) => {
-                Err(Obstacle::Weaken(arrow))
-            }
-            None if arrow.from != self.root => Err(Obstacle::Apart(arrow.from, Fate::Root, None)),
-            None => Err(Obstacle::Apart(arrow.from, Fate::Concrete, None)),
+            None if can_weaken(plan.forest, arrow) && !plan.forest.owns(arrow) => Err(Snag::Weaken(arrow)),
+            None if arrow.from != self.root => Err(Snag::Apart(arrow.from, Fate::Root, None)),
+            None => Err(Snag::Apart(arrow.from, Fate::Concrete, None)),
         }
     }
 
@@ -294,7 +291,7 @@ impl<'a> Description<'a> {
         })
     }
 
-    fn linked(&self, link: Link, arrow: Arrow) -> Role {
+    fn linked(&self, link: Link, arrow: Arrow) -> Form {
         let (state, offset) = (self.plan.forest.state, arrow.to.offset);
         let in_own_array = link == Link::Parent && offset != Lin::ZERO && arrow.to.port == Port::Root;
         let own_start = in_own_array.then(|| state.element_offset(arrow.from)).flatten();
@@ -303,31 +300,31 @@ impl<'a> Description<'a> {
             small(state.facts.settled(offset).minus(state.facts.settled(start))?.constant()?)
         });
         match (near, offset.constant().and_then(small)) {
-            (Some(by), _) => Role::Inside { link, step: 0, by },
-            (None, Some(offset)) => Role::Link { link, offset },
+            (Some(by), _) => Form::Inside { link, step: 0, by },
+            (None, Some(offset)) => Form::Link { link, offset },
             (None, None) => {
                 let step = offset.scale.saturating_abs().max(1);
-                Role::Inside { link, step, by: offset.add.rem_euclid(step.into()) as i32 }
+                Form::Inside { link, step, by: offset.add.rem_euclid(step.into()) as i32 }
             }
         }
     }
 }
 
-/// `target`, a role for the start of a block, moved as far into the block as `old` pointed.
-fn displaced(target: Role, old: Role) -> Role {
+/// `target`, a form for the start of a block, moved as far into the block as `old` pointed.
+fn displaced(target: Form, old: Form) -> Form {
     match (target, old) {
-        (Role::Link { link, offset: base }, Role::Link { offset, .. }) => {
-            Role::Link { link, offset: base + offset }
+        (Form::Link { link, offset: base }, Form::Link { offset, .. }) => {
+            Form::Link { link, offset: base + offset }
         }
-        (Role::Link { link, .. }, Role::Inside { step, by, .. }) => Role::Inside { link, step, by },
-        (Role::Child { kind, offset: base }, Role::Link { offset, .. }) => {
-            Role::Child { kind, offset: base + offset }
+        (Form::Link { link, .. }, Form::Inside { step, by, .. }) => Form::Inside { link, step, by },
+        (Form::Child { kind, offset: base }, Form::Link { offset, .. }) => {
+            Form::Child { kind, offset: base + offset }
         }
-        (Role::Weak { region, offset: base }, Role::Link { offset, .. }) => {
-            Role::Weak { region, offset: base + offset }
+        (Form::Weak { region, offset: base }, Form::Link { offset, .. }) => {
+            Form::Weak { region, offset: base + offset }
         }
-        (Role::NULL, _) | (Role::Lazy(_), Role::Link { offset: 0, .. }) => target,
-        _ => Role::Data,
+        (Form::NULL, _) | (Form::Lazy(_), Form::Link { offset: 0, .. }) => target,
+        _ => Form::Data,
     }
 }
 
@@ -342,8 +339,8 @@ impl Kind {
     pub(in crate::heap) fn inert(block: &Block) -> Self {
         let block = block.generalised();
         let slots = block.cells.iter().map(|cell| {
-            let role = if let Value::Lazy(provider) = cell.value { Role::Lazy(provider) } else { Role::Data };
-            Slot { start: cell.start, end: cell.end, signed: false, stride: 0, roles: smallvec![role] }
+            let form = if let Value::Lazy(provider) = cell.value { Form::Lazy(provider) } else { Form::Data };
+            Slot { start: cell.start, end: cell.end, signed: false, stride: 0, forms: smallvec![form] }
         });
         let slots = slots.collect();
         Self { header: block.header, spine: Spine::Off, size: (block.size.add, block.size.add), slots }

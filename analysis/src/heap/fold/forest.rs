@@ -3,13 +3,13 @@
 use smallvec::SmallVec;
 
 use super::Walked;
-use crate::heap::{Class, Edge, Link, Node, NodeId, Pointer, Port, Role, Spine, State, Storage, Value};
+use crate::heap::{Class, Edge, Form, Link, Node, NodeId, Pointer, Port, Spine, State, Storage, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Seat {
     Cell(i64),
     /// In the table that starts at this offset.
-    Run(i64),
+    Stretch(i64),
     Binding(Link),
 }
 
@@ -85,7 +85,7 @@ impl<'a> Forest<'a> {
                     table
                         .runs
                         .iter()
-                        .for_each(|run| arrow(Seat::Run(table.start), edge, Value::to(run.node)));
+                        .for_each(|run| arrow(Seat::Stretch(table.start), edge, Value::to(run.node)));
                 }
             }
             Node::Summary(summary) => {
@@ -100,15 +100,15 @@ impl<'a> Forest<'a> {
                     arrow(Seat::Binding(link), edge, value);
                 }
                 for kind in summary.kinds() {
-                    for (slot, role) in
-                        kind.slots.iter().flat_map(|slot| slot.roles.iter().map(move |role| (slot, role)))
+                    for (slot, form) in
+                        kind.slots.iter().flat_map(|slot| slot.forms.iter().map(move |form| (slot, form)))
                     {
-                        let edges = match role {
-                            Role::Child { .. } => &mut self.forward,
-                            Role::Link { link: Link::Parent | Link::Above(_), .. } | Role::Last { .. } => {
+                        let edges = match form {
+                            Form::Child { .. } => &mut self.forward,
+                            Form::Link { link: Link::Parent | Link::Above(_), .. } | Form::Last { .. } => {
                                 &mut self.backward
                             }
-                            Role::Weak { .. } => &mut self.weak,
+                            Form::Weak { .. } => &mut self.weak,
                             _ => continue,
                         };
                         note(edges, kind.header.class.edge(slot.start));
@@ -204,7 +204,7 @@ impl<'a> Forest<'a> {
         let alike = self.is_between_like_nodes(arrow);
         match arrow.seat {
             _ if !ownable || arrow.to.port != Port::Root || arrow.to.offset.constant().is_none() => None,
-            Seat::Run(_) => Some(0),
+            Seat::Stretch(_) => Some(0),
             Seat::Binding(link) if link != Link::Exit => None,
             _ if among(&self.weak) && !alike => (!self.named[arrow.to.node.index()]).then_some(3),
             _ if among(&self.backward) => Some(2),

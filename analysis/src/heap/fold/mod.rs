@@ -7,10 +7,11 @@ mod plan;
 
 use describe::Description;
 use forest::{Arrow, Forest, Seat};
-use plan::{Obstacle, Plan, can_weaken, first_fates};
+use plan::{Plan, Snag, can_weaken, first_fates};
 use rustc_hash::FxHashMap;
 
 use super::{Edge, Imprecise, Kind, Link, Node, NodeId, Origin, Port, Precision, State, Summary, Value};
+use crate::limits::LIMITS;
 
 /// How urgently the number of states must come down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,10 +51,6 @@ impl FromIterator<Edge> for Walked {
         Self(ranks)
     }
 }
-
-const MOST_NODES: usize = 64;
-/// So many nodes may be kept apart by sharing through one field.
-const MOST_SHARED: usize = 3;
 
 enum Attempt {
     Folded(State),
@@ -95,7 +92,7 @@ impl State {
         }
         self.canonicalise();
         let changing = self.nodes().filter(|(_, node)| node.any_header(|header| !header.storage.is_inert()));
-        if changing.count() > MOST_NODES + self.globals.len() + self.variables.len() {
+        if changing.count() > LIMITS.nodes + self.globals.len() + self.variables.len() {
             return Err(Imprecise("the heap does not fold into few enough parts"));
         }
         Ok(())
@@ -118,10 +115,10 @@ impl State {
         };
         let mut sharing: Vec<Arrow> = Vec::new();
         loop {
-            let obstacle = match Plan::new(&forest, &fates).and_then(|plan| self.carry_out(&plan)) {
-                Err(obstacle) => obstacle,
+            let snag = match Plan::new(&forest, &fates).and_then(|plan| self.carry_out(&plan)) {
+                Err(snag) => snag,
                 Ok((mut state, summaries)) => {
-                    // Nodes that many point at stand apart without having been an obstacle.
+                    // Nodes that many point at stand apart without having been a snag.
                     let apart = |arrow: &&Arrow| {
                         let target = arrow.to.node;
                         let hidden = if arrow.to.port == Port::Root {
@@ -142,7 +139,7 @@ impl State {
                         if pressure == Pressure::Extreme || abstraction.precision == Precision::Loose {
                             0
                         } else {
-                            MOST_SHARED
+                            LIMITS.shared_nodes
                         };
                     if let Some(crowd) = commonest(&sharing, allowed) {
                         return weaken(&crowd);
@@ -155,9 +152,9 @@ impl State {
                     return Ok(Attempt::Folded(state));
                 }
             };
-            match obstacle {
-                Obstacle::Weaken(arrow) => return weaken(&[arrow]),
-                Obstacle::Apart(id, fate, arrow) => {
+            match snag {
+                Snag::Weaken(arrow) => return weaken(&[arrow]),
+                Snag::Apart(id, fate, arrow) => {
                     let possible = fate == plan::Fate::Root || self.node(id).block().is_some();
                     if fates[id.index()] < fate && possible {
                         fates[id.index()] = fate;
@@ -169,7 +166,7 @@ impl State {
                         };
                         let mut crowd: Vec<Arrow> = sharing.iter().filter(alike).copied().collect();
                         crowd.dedup();
-                        if crowd.len() > 2 * MOST_SHARED {
+                        if crowd.len() > 2 * LIMITS.shared_nodes {
                             return weaken(&crowd);
                         }
                     } else if let Some(arrow) =
@@ -185,7 +182,7 @@ impl State {
     }
 
     /// The folded state, and the summaries in it that have yet to be normalised.
-    fn carry_out(&self, plan: &Plan) -> Result<(Self, Vec<(NodeId, Summary)>), Obstacle> {
+    fn carry_out(&self, plan: &Plan) -> Result<(Self, Vec<(NodeId, Summary)>), Snag> {
         let mut summaries = Vec::new();
         for (id, _) in self.nodes().filter(|(id, _)| plan.cluster[id.index()] == Some(*id)) {
             summaries.push((id, Description::of(plan, id)?));

@@ -17,7 +17,7 @@ pub(super) enum Fate {
 
 /// Why a plan does not work.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Obstacle {
+pub(super) enum Snag {
     /// The node must stand apart; the arrow, if any, is sharing that makes it so.
     Apart(NodeId, Fate, Option<Arrow>),
     /// The arrow must become a weak pointer.
@@ -111,7 +111,7 @@ fn is_variable(forest: &Forest, index: Lin) -> bool {
 
 /// Whether a node is an element of an array, at an index that a variable holds.
 fn is_current(forest: &Forest, id: NodeId) -> bool {
-    let Some(Arrow { from, seat: Seat::Run(_), .. }) = forest.owner[id.index()] else { return false };
+    let Some(Arrow { from, seat: Seat::Stretch(_), .. }) = forest.owner[id.index()] else { return false };
     let mut runs = forest.state.block(from).tables.iter().flat_map(|table| &table.runs);
     runs.any(|run| run.node == id && run.single && is_variable(forest, run.first))
 }
@@ -137,7 +137,7 @@ pub(super) fn is_popular(forest: &Forest, id: NodeId) -> bool {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(forest: &'a Forest<'a>, fates: &[Fate]) -> Result<Self, Obstacle> {
+    pub fn new(forest: &'a Forest<'a>, fates: &[Fate]) -> Result<Self, Snag> {
         let count = fates.len();
         let mut plan = Self {
             forest,
@@ -150,11 +150,11 @@ impl<'a> Plan<'a> {
         for &id in &forest.order {
             let owner = forest.owner[id.index()];
             let above = owner.and_then(|owner| plan.cluster[owner.from.index()]);
-            if let Some(Arrow { from, seat: Seat::Run(_), .. }) = owner
+            if let Some(Arrow { from, seat: Seat::Stretch(_), .. }) = owner
                 && above.is_some()
                 && fates[id.index()] != Fate::Member
             {
-                return Err(Obstacle::Apart(from, Fate::Concrete, None));
+                return Err(Snag::Apart(from, Fate::Concrete, None));
             }
             plan.cluster[id.index()] = match fates[id.index()] {
                 Fate::Member => above.or(Some(id)),
@@ -164,7 +164,7 @@ impl<'a> Plan<'a> {
         }
         for &arrow in &forest.arrows {
             if plan.must_weaken(arrow) {
-                return Err(Obstacle::Weaken(arrow));
+                return Err(Snag::Weaken(arrow));
             } else if plan.is_exit(arrow) {
                 plan.lay_spine(arrow.from, Some(arrow))?;
             }
@@ -176,7 +176,7 @@ impl<'a> Plan<'a> {
             let home = plan.cluster[arrow.from.index()];
             let descends = arrow.from != arrow.to.node && forest.is_above(arrow.from, arrow.to.node);
             if home.is_some() && descends && forest.state.node(arrow.from).block().is_some() {
-                plan.lay_chain(arrow).ok_or(Obstacle::Apart(arrow.from, Fate::Concrete, Some(arrow)))?;
+                plan.lay_chain(arrow).ok_or(Snag::Apart(arrow.from, Fate::Concrete, Some(arrow)))?;
             } else if home != plan.cluster[arrow.to.node.index()] {
                 plan.admit(Some(arrow), arrow.to)?;
             }
@@ -234,7 +234,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Marks the path from a summary's root to `end`.
-    fn lay_spine(&mut self, end: NodeId, exit: Option<Arrow>) -> Result<(), Obstacle> {
+    fn lay_spine(&mut self, end: NodeId, exit: Option<Arrow>) -> Result<(), Snag> {
         let forest = self.forest;
         let root = self.cluster[end.index()].expect("spines are laid in summaries");
         let steps = forest.ancestors(end).take_while(|arrow| arrow.to.node != root);
@@ -245,10 +245,10 @@ impl<'a> Plan<'a> {
                 // Two spines part here.
                 return Err(match forest.state.node(id) {
                     Node::Block(_) => {
-                        Obstacle::Apart(id, Fate::Concrete, exit.filter(|exit| !forest.owns(*exit)))
+                        Snag::Apart(id, Fate::Concrete, exit.filter(|exit| !forest.owns(*exit)))
                     }
-                    _ if below != id => Obstacle::Apart(below, Fate::Root, None),
-                    _ => Obstacle::Apart(self.exit_child(id).unwrap_or(id), Fate::Root, None),
+                    _ if below != id => Snag::Apart(below, Fate::Root, None),
+                    _ => Snag::Apart(self.exit_child(id).unwrap_or(id), Fate::Root, None),
                 });
             }
             self.spine[id.index()] = spine;
@@ -271,7 +271,7 @@ impl<'a> Plan<'a> {
         let field = field_of(*path.last()?);
         if !self.lasts.iter().any(|(known, _)| (known.from, known.to.node) == (arrow.from, end)) {
             let blocked = |step: &Arrow| {
-                matches!(step.seat, Seat::Run(_)) || self.spine[step.to.node.index()] != Spine::Off
+                matches!(step.seat, Seat::Stretch(_)) || self.spine[step.to.node.index()] != Spine::Off
             };
             (!path.iter().any(blocked)).then_some(())?;
             self.spine[end.index()] = Spine::End { main: false };
@@ -294,7 +294,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Makes sure that a pointer from outside a summary has a port to point at.
-    fn admit(&mut self, arrow: Option<Arrow>, to: Pointer) -> Result<(), Obstacle> {
+    fn admit(&mut self, arrow: Option<Arrow>, to: Pointer) -> Result<(), Snag> {
         let Some(root) = self.cluster[to.node.index()] else { return Ok(()) };
         let from = arrow.map(|arrow| arrow.from);
         if self.view(from, to).is_some() {
@@ -310,7 +310,7 @@ impl<'a> Plan<'a> {
             return self.lay_spine(to.node, None);
         }
         let apart = if to.node == root { self.exit_child(root).unwrap_or(root) } else { to.node };
-        Err(Obstacle::Apart(apart, Fate::Root, arrow))
+        Err(Snag::Apart(apart, Fate::Root, arrow))
     }
 
     /// Ports serve back links and tail pointers; other sharing keeps its target apart.
@@ -354,12 +354,12 @@ pub(super) fn can_weaken(forest: &Forest, arrow: Arrow) -> bool {
         Node::Summary(summary) => !summary.nullable,
         Node::Withheld { .. } => false,
     };
-    movable && arrow.to.offset.constant().is_some() && !matches!(arrow.seat, Seat::Run(_))
+    movable && arrow.to.offset.constant().is_some() && !matches!(arrow.seat, Seat::Stretch(_))
 }
 
 fn field_of(arrow: Arrow) -> i64 {
     match arrow.seat {
-        Seat::Cell(field) | Seat::Run(field) => field,
+        Seat::Cell(field) | Seat::Stretch(field) => field,
         Seat::Binding(_) => 0,
     }
 }

@@ -4,9 +4,7 @@
 use super::Differences;
 use crate::heap::int::Difference;
 use crate::heap::{Facts, INFINITE, Lin, Range};
-
-/// Relations between more unknowns than this are not looked for.
-const MOST_RELATED: usize = 24;
+use crate::limits::LIMITS;
 
 pub(super) struct Terms<'a> {
     unknowns: Vec<Unknown>,
@@ -140,7 +138,7 @@ impl<'a> Terms<'a> {
     }
 
     fn join_orders(&self, sides: [&Facts; 2], widen: bool, facts: &mut Facts, differences: &mut Differences) {
-        if self.unknowns.len() > MOST_RELATED {
+        if self.unknowns.len() > LIMITS.related_unknowns {
             (0..2).for_each(|side| differences.grew[side] |= !sides[side].at_most.is_empty());
             return;
         }

@@ -1,7 +1,7 @@
 //! Joining arrays: a border stays where it moves with a variable, and runs between borders merge.
 
 use super::Join;
-use crate::heap::{Block, ENDLESS, Lin, Node, NodeId, Run, Summary, Table, Value};
+use crate::heap::{Block, ENDLESS, Lin, Node, NodeId, Stretch, Summary, Table, Value};
 
 const WIDEST_POINTER: i64 = 8;
 
@@ -51,7 +51,7 @@ impl Join<'_> {
     }
 
     /// How many runs of each side lie before the next common border.
-    fn next_border(&self, [left, right]: [&[Run]; 2]) -> [usize; 2] {
+    fn next_border(&self, [left, right]: [&[Stretch]; 2]) -> [usize; 2] {
         let known = |&[a, b]: &[usize; 2]| self.terms.knows(left[a].first, right[b].first);
         let in_step = (left.len() == right.len() && left.len() > 1).then_some([1, 1]);
         let borders = (0..left.len()).flat_map(|a| (0..right.len()).map(move |b| [a, b])).skip(1);
@@ -59,24 +59,24 @@ impl Join<'_> {
         in_step.filter(known).or_else(nearest).or(in_step).unwrap_or([left.len(), right.len()])
     }
 
-    fn run(&mut self, rest: [&[Run]; 2], lengths: [usize; 2]) -> Option<Run> {
+    fn run(&mut self, rest: [&[Stretch]; 2], lengths: [usize; 2]) -> Option<Stretch> {
         let first = self.terms.pair(rest[0][0].first, rest[1][0].first);
         let [left, right] = [0, 1].map(|side| &rest[side][..lengths[side]]);
-        let plain = |side: usize, run: &Run| {
+        let plain = |side: usize, run: &Stretch| {
             self.sides[side].node(run.node).summary().filter(|summary| !summary.has_spine())
         };
         if let ([left], [right]) = (left, right) {
             let single = left.single && right.single;
             (single || plain(0, left).and(plain(1, right)).is_some()).then_some(())?;
             self.grow(left.single != single, right.single != single);
-            return Some(Run { first, node: self.pair(left.node, right.node)?, single });
+            return Some(Stretch { first, node: self.pair(left.node, right.node)?, single });
         }
-        let members: Vec<(usize, &Run)> =
+        let members: Vec<(usize, &Stretch)> =
             left.iter().map(|run| (0, run)).chain(right.iter().map(|run| (1, run))).collect();
         let summaries: Vec<&Summary> =
             members.iter().map(|&(side, run)| plain(side, run)).collect::<Option<_>>()?;
         let mut merged = Summary { bindings: Vec::new(), ..summaries[0].clone() };
-        let mut changed = !matches!(left, [Run { single: false, .. }]);
+        let mut changed = !matches!(left, [Stretch { single: false, .. }]);
         for summary in &summaries[1..] {
             if !merged.covers(summary) {
                 merged.unite(summary, self.how.precision).ok()?;
@@ -93,6 +93,6 @@ impl Join<'_> {
             self.matched[side][run.node.index()].is_none().then_some(())?;
             self.adopt((side, run.node), node);
         }
-        Some(Run { first, node, single: false })
+        Some(Stretch { first, node, single: false })
     }
 }

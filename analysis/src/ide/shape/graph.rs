@@ -1,7 +1,7 @@
 //! What a pointer reaches, as a graph with a vertex for each block and for each kind in a summary.
 
 use crate::heap::{
-    Class, Header, KindId, Link, Node, NodeId, Pointer, Port, Role, Spine, State, Storage, Summary, Value,
+    Class, Form, Header, KindId, Link, Node, NodeId, Pointer, Port, Spine, State, Storage, Summary, Value,
 };
 use crate::ir::{Layout, Name, Scalar};
 
@@ -64,7 +64,7 @@ pub(super) struct Graph<'a> {
 }
 
 /// A field's offset, whether it is an array, and what it holds.
-type Contents = (i64, bool, Vec<Result<Value, Role>>);
+type Contents = (i64, bool, Vec<Result<Value, Form>>);
 
 impl<'a> Graph<'a> {
     pub fn of(state: &'a State, value: Value, pointee: Option<Layout>) -> Self {
@@ -189,9 +189,9 @@ impl<'a> Graph<'a> {
     fn contents(&self, vertex: &Vertex) -> Vec<Contents> {
         let mut contents: Vec<Contents> = Vec::new();
         let declared: Vec<i64> = vertex.class.pointer_fields().collect();
-        let mut add = |start: i64, end: i64, array: bool, held: Vec<Result<Value, Role>>| {
-            let links = held.iter().any(|held| held.map_or_else(|role| !role.is_scalar(), Value::is_address));
-            let unopened = !array && matches!(held[..], [Ok(Value::Lazy(_)) | Err(Role::Lazy(_))]);
+        let mut add = |start: i64, end: i64, array: bool, held: Vec<Result<Value, Form>>| {
+            let links = held.iter().any(|held| held.map_or_else(|form| !form.is_scalar(), Value::is_address));
+            let unopened = !array && matches!(held[..], [Ok(Value::Lazy(_)) | Err(Form::Lazy(_))]);
             let arrays = (vertex.class.layout.iter().flat_map(|layout| &layout.fields))
                 .filter(|field| unopened && field.repeat.is_some() && field.pointee.is_some())
                 .map(|field| field.offset as i64);
@@ -206,7 +206,7 @@ impl<'a> Graph<'a> {
                         slot.start,
                         slot.end,
                         slot.stride != 0,
-                        slot.roles.iter().map(|role| Err(*role)).collect(),
+                        slot.forms.iter().map(|form| Err(*form)).collect(),
                     );
                 }
             }
@@ -252,7 +252,7 @@ impl<'a> Graph<'a> {
             for held in held {
                 targets.extend(match held {
                     Ok(value) => self.value(value, declared, if in_array { Tie::Child } else { Tie::Direct }),
-                    Err(role) => self.role(&vertex, role, declared),
+                    Err(form) => self.form(&vertex, form, declared),
                 });
             }
             let in_array = in_array || field.is_some_and(|field| field.repeat.is_some());
@@ -265,9 +265,9 @@ impl<'a> Graph<'a> {
         fields
     }
 
-    fn role(&mut self, vertex: &Vertex, role: Role, declared: Option<Name>) -> Vec<Target> {
-        let summary: &Summary = self.state.node(vertex.node).summary().expect("roles belong to summaries");
-        self.skips |= role.link().is_some_and(|link| !matches!(link, Link::Parent | Link::Exit));
+    fn form(&mut self, vertex: &Vertex, form: Form, declared: Option<Name>) -> Vec<Target> {
+        let summary: &Summary = self.state.node(vertex.node).summary().expect("forms belong to summaries");
+        self.skips |= form.link().is_some_and(|link| !matches!(link, Link::Parent | Link::Exit));
         let mut kinds = |kinds: Vec<KindId>, offset: i32, tie: Tie| -> Vec<Target> {
             kinds
                 .into_iter()
@@ -277,27 +277,27 @@ impl<'a> Graph<'a> {
                 .collect()
         };
         let all = || summary.reach(|_, _| true).into_iter();
-        match role {
-            Role::NULL => vec![Target::Null],
-            Role::Lazy(_) => vec![Target::Lazy(declared)],
-            Role::Function(_) => vec![Target::Other("function")],
-            Role::Child { kind, offset } => {
+        match form {
+            Form::NULL => vec![Target::Null],
+            Form::Lazy(_) => vec![Target::Lazy(declared)],
+            Form::Function(_) => vec![Target::Other("function")],
+            Form::Child { kind, offset } => {
                 let mut targets = kinds(vec![kind], offset, Tie::Child);
                 targets.extend(summary.kind(kind).header.untested.then_some(Target::Null));
                 targets
             }
-            Role::Last { offset, .. } => kinds(
+            Form::Last { offset, .. } => kinds(
                 all().filter(|&kind| summary.kind(kind).spine == Spine::End { main: false }).collect(),
                 offset,
                 Tie::Shortcut,
             ),
-            Role::Weak { region, offset } => {
+            Form::Weak { region, offset } => {
                 self.value(Value::Weak { region, offset }, declared, Tie::Direct)
             }
-            Role::Link { link: Link::Itself, offset } => {
+            Form::Link { link: Link::Itself, offset } => {
                 kinds(vertex.kind.into_iter().collect(), offset, Tie::Up)
             }
-            Role::Link { link, offset } => {
+            Form::Link { link, offset } => {
                 let leads = |upper: KindId, slot: &crate::heap::Slot| match link.edge() {
                     Some(edge) => summary.kind(upper).header.class.edge(slot.start) == edge,
                     None => link == Link::Parent && slot.children().any(|child| Some(child) == vertex.kind),
@@ -335,7 +335,7 @@ impl<'a> Graph<'a> {
                 }
                 targets
             }
-            Role::Inside { link, step, by } => {
+            Form::Inside { link, step, by } => {
                 let size = vertex.class.layout.map_or(1, |layout| layout.size as i64);
                 let tie = match step {
                     0 if i64::from(by) >= size => Tie::Child,

@@ -6,9 +6,9 @@
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::machine::{Conflict, Effect, Mode, Notes};
+use super::machine::{Conflict, Effect};
 use super::recursion::Solver;
-use super::{Assumption, Gap, Obstacle, Premise, Suspicion, Trouble};
+use super::{Assumption, Mode, Standing, Suspicion};
 use crate::db::Db;
 use crate::heap::State;
 use crate::ir::Symbol;
@@ -51,90 +51,6 @@ pub(crate) struct Outcome {
     pub effects: Vec<Effect>,
     /// In steps, rounded down so that most edits leave it as it was.
     pub cost: u64,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Standing {
-    pub trouble: Option<Trouble>,
-    /// The first suspicion in the way of a proof, whatever gaps there are.
-    pub doubt: Option<Suspicion>,
-    /// Something is suspected, whether or not it is in the way of a proof.
-    pub suspect: bool,
-    /// A block may be used after its end, so paths that show a dependence may have been cut short.
-    pub dangles: bool,
-    /// The kinds of assumption that are made here or below.
-    pub premises: Premises,
-    /// Some calls may not have been seen.
-    pub partial: bool,
-    pub has_gap: bool,
-}
-
-/// A set of kinds of assumption. It has no places, so that most edits leave an outcome equal.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Premises(u8);
-
-impl Premises {
-    pub fn of(assumptions: &[Assumption]) -> Self {
-        assumptions.iter().fold(Self::default(), |set, assumption| set.with(assumption.premise))
-    }
-
-    pub fn with(self, premise: Premise) -> Self {
-        let bit = match premise {
-            Premise::Entry => 0,
-            Premise::Callee(_) => 1,
-            Premise::External(_) => 2,
-            Premise::Bounds => 3,
-            Premise::String => 4,
-            Premise::NonNull => 5,
-        };
-        Self(self.0 | 1 << bit)
-    }
-}
-
-impl Standing {
-    pub fn is_assumed(self) -> bool {
-        self.premises != Premises::default()
-    }
-
-    pub fn assuming(self, premise: Premise) -> Self {
-        Self { premises: self.premises.with(premise), ..self }
-    }
-
-    pub fn of(notes: &Notes) -> Self {
-        let hard = notes.suspicions.iter().filter(|suspicion| suspicion.fault.blocks_proof());
-        let troubles =
-            notes.gaps.iter().copied().map(Trouble::Gap).chain(hard.clone().copied().map(Trouble::Suspicion));
-        Self {
-            trouble: troubles.min(),
-            doubt: hard.min().copied(),
-            suspect: !notes.suspicions.is_empty(),
-            dangles: notes.suspicions.iter().any(|suspicion| suspicion.fault.is_dangling()),
-            premises: Premises::of(&notes.assumptions),
-            partial: notes.gaps.iter().any(|gap| gap.obstacle.hides_calls()),
-            has_gap: !notes.gaps.is_empty(),
-        }
-        .and(notes.below)
-    }
-
-    /// Whether the run gave up for lack of steps or of a fitting predicate.
-    pub fn is_outgrown(self) -> bool {
-        matches!(
-            self.trouble,
-            Some(Trouble::Gap(Gap { obstacle: Obstacle::Budget | Obstacle::Imprecise(_), .. }))
-        )
-    }
-
-    pub fn and(self, other: Self) -> Self {
-        Self {
-            trouble: self.trouble.into_iter().chain(other.trouble).min(),
-            doubt: self.doubt.into_iter().chain(other.doubt).min(),
-            suspect: self.suspect || other.suspect,
-            dangles: self.dangles || other.dangles,
-            premises: Premises(self.premises.0 | other.premises.0),
-            partial: self.partial || other.partial,
-            has_gap: self.has_gap || other.has_gap,
-        }
-    }
 }
 
 #[derive(Debug, PartialEq, Eq)]
