@@ -19,8 +19,10 @@ pub(super) fn is_built_in(path: &Path) -> bool {
 }
 
 pub(super) fn stand_in(path: &Path) -> Option<&'static str> {
-    if path.strip_prefix(OVERRIDE_FOLDER) == Ok(Path::new("assert.h")) {
-        return Some(include_str!("headers/assert.h"));
+    match path.strip_prefix(OVERRIDE_FOLDER).ok().and_then(Path::to_str) {
+        Some("assert.h") => return Some(include_str!("headers/assert.h")),
+        Some("limits.h") => return Some(include_str!("headers/limits.h")),
+        _ => {}
     }
     let header = path.strip_prefix(STAND_IN_FOLDER).ok()?.to_str()?.replace('\\', "/");
     Some(match header.as_str() {

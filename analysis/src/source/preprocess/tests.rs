@@ -73,3 +73,10 @@ fn the_last_line_may_be_continued() {
         assert_eq!(words.join(" "), "int a = 1 ; int z ;", "{ending:?}");
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn limits_of_posix_come_with_those_of_c() {
+    let found = tokens("/p/a.c", "#include <limits.h>\nlong a = PATH_MAX + SSIZE_MAX + INT_MAX;");
+    assert!(found.iter().all(|token| !token.ends_with("_MAX")), "{found:?}");
+}
