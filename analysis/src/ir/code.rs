@@ -12,6 +12,8 @@ pub(crate) type Symbol = Intern<SymbolData>;
 /// second reorders an array, given its start, length and stride.
 pub(crate) const CHOICE: &str = "a choice";
 pub(crate) const PERMUTE: &str = "qsort's reordering";
+/// Inline assembly is a call of this function, of which nothing is known.
+pub(crate) const ASSEMBLY: &str = "inline assembly";
 
 /// A function or a variable of static storage.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -142,7 +144,7 @@ pub(crate) enum Instr {
     Enter(LocalId),
     /// Ends the lives of named and memory locals, on every way out of their scope but `return`.
     Leave(Vec<LocalId>),
-    /// Inline assembly, or anything else without a meaning here: what it is, in a few words.
+    /// `asm goto`, or anything else without a meaning here: what it is, in a few words.
     Unsupported(Name),
 }
 
@@ -193,7 +195,7 @@ pub(crate) enum Rvalue {
         op: Option<BinaryOp>,
         inputs: Vec<Operand>,
     },
-    /// `va_arg`, or the result of something `Unsupported`: any value of the destination's type.
+    /// `va_arg`, or a result that is not modelled: any value of the destination's type.
     NextArgument,
 }
 

@@ -236,6 +236,11 @@ pub(crate) fn is_defined(db: &dyn Db, symbol: Symbol) -> bool {
     origin(db, SymbolKey::new(db, symbol)).is_some()
 }
 
+/// Whether only this unit can name it.
+pub(crate) fn is_static_in(db: &dyn Db, symbol: Symbol, unit: UnitInput) -> bool {
+    symbol.scope.is_some_and(|scope| scope == unit_scope(db, unit))
+}
+
 #[salsa::tracked]
 pub(crate) fn unit_symbols(db: &dyn Db, unit: UnitInput) -> UnitSymbols {
     linkage(db).symbols.get(&unit).cloned().unwrap_or_default()

@@ -8,6 +8,7 @@ mod member;
 mod places;
 #[cfg(test)]
 mod print;
+mod prototype;
 mod queries;
 mod records;
 #[cfg(test)]
@@ -17,8 +18,9 @@ pub(crate) use code::*;
 pub(crate) use layout::*;
 #[cfg(test)]
 use linkage::project_globals;
-pub(crate) use linkage::{Pins, is_defined, project_functions, unit_symbols};
+pub(crate) use linkage::{Pins, is_defined, is_static_in, project_functions, unit_symbols};
 pub(crate) use member::*;
 pub(crate) use places::*;
+pub(crate) use prototype::*;
 pub(crate) use queries::*;
 pub(crate) use records::*;

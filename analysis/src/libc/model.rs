@@ -1,6 +1,6 @@
 //! The vocabulary in which the C library is described.
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Model {
     pub params: &'static [Param],
     /// What happens to each argument past `params`.
@@ -9,7 +9,7 @@ pub(crate) struct Model {
     pub state: Hidden,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Param {
     /// Never dereferenced.
     Value,
@@ -45,19 +45,22 @@ pub(crate) enum Param {
     },
     Closes,
     Frees,
+    /// If not null, receives a pointer to a new heap block for the caller to free, when the call
+    /// succeeds: see `succeeds_with`.
+    Allocates,
     /// Points at a block, or at null, that is replaced by one with a line of input.
     RenewsLine,
     /// Stored, called back, or changed in a way that this vocabulary cannot tell: it escapes.
     Keeps,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Null {
     Allowed,
     Forbidden,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Extent {
     /// Exactly as many bytes as this argument says.
     Argument(usize),
@@ -75,7 +78,7 @@ pub(crate) enum Extent {
 }
 
 /// Where a string comes from. Each `room` is an argument that says how many bytes may be written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Text {
     Copied {
         source: usize,
@@ -186,4 +189,16 @@ pub(crate) enum Hidden {
     InputOutput,
     /// Named as a user would: "the random number generator".
     State(&'static str),
+}
+
+/// How a function passes control elsewhere than back to its caller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Control {
+    SetJump,
+    LongJump,
+    /// By the indices of the function that the thread runs, and of what that is given.
+    StartsThread {
+        function: usize,
+        argument: usize,
+    },
 }

@@ -1,5 +1,6 @@
 //! Top-level items: cutting a unit into them, finding what they declare, and parsing one.
 
+mod attributes;
 mod limits;
 mod names;
 mod normalise;
@@ -13,6 +14,7 @@ use std::fmt::Display;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+pub(crate) use attributes::{Attribute, attributes_of};
 pub(crate) use names::{Declared, DeclaredKind};
 pub(crate) use parse::{Meaning, Parsed, parse};
 pub(crate) use unit::{

@@ -142,7 +142,8 @@ impl Writer<'_> {
                 self.put(at, "int");
                 return tokens.after_group(at + 1);
             }
-            (Class::TypeOf, _) | (_, "_Atomic") if next == "(" => self.put(at, "__typeof__"),
+            (Class::TypeOf, _) if next == "(" => self.put(at, "__typeof__"),
+            (_, "_Atomic") => self.put(at, if next == "(" { "volatile __typeof__" } else { "volatile" }),
             (Class::Ignored, _) => {}
             (Class::Const, _) => self.put(at, "const"),
             (Class::Type, _) => self.put(at, type_keyword(text)),
@@ -315,7 +316,8 @@ impl Writer<'_> {
         is_operand_start && self.tokens.class(at + 1) == Class::Identifier && !is_size()
     }
 
-    /// A statement becomes a lone name. A declaration's assembler name and a bare barrier vanish.
+    /// A statement becomes a call, or a lone name if it may jump. A declaration's assembler name and a bare
+    /// barrier vanish.
     fn asm(&mut self, at: usize) -> usize {
         let tokens = self.tokens;
         let open = at
@@ -332,8 +334,36 @@ impl Writer<'_> {
             (open + 1..end - 1).all(|at| matches!(tokens.text(at), "\"\"" | ":" | "::" | "\"memory\""));
         if is_statement && !is_barrier {
             self.put(at, "f");
+            if (at..open).all(|at| tokens.text(at) != "goto") {
+                self.asm_operands(open, end - 1);
+            }
         }
         end
+    }
+
+    /// Lists each constraint before its operand, and each clobber before a 0.
+    fn asm_operands(&mut self, open: usize, close: usize) {
+        let tokens = self.tokens;
+        let is_string = |at: &usize| *at < close && tokens[*at].kind == TokenKind::String;
+        self.put(open, "(");
+        let mut at = (open..close).find(|at| tokens.text(*at).starts_with(':')).unwrap_or(close);
+        let mut separator = "";
+        while at < close {
+            let after = at + (at..).take_while(is_string).count();
+            if after == at {
+                at = tokens.after_group(at);
+                continue;
+            }
+            self.put(at, std::mem::replace(&mut separator, ","));
+            self.range(at..after);
+            at = if tokens.text(after) == "(" {
+                self.wrapped(after, ", (", after, ")")
+            } else {
+                self.put(after - 1, ", 0");
+                after
+            };
+        }
+        self.put(close, ")");
     }
 
     /// Attributes after the keyword move behind the body, where lang-c understands them.

@@ -102,7 +102,7 @@ impl Machine<'_, '_> {
                 return Ok(smallvec![path]);
             }
             Param::Frees => return self.free(path, arg),
-            Param::Keeps => {
+            Param::Keeps | Param::Allocates => {
                 let value = self.value(&mut path, arg)?;
                 if value.is_address() || matches!(value, Value::Function(_)) {
                     self.escape(&mut path, &[value], Obstacle::External(Some(call.symbol)));

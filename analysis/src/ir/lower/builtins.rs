@@ -7,8 +7,7 @@ use super::declarations::library_function;
 use super::types::{Integer, Rank, Type};
 use super::values::{Object, Storage, Value};
 use super::{Expr, Lowered, Lowerer};
-use crate::ir::{BinaryOp, Comparison, Instr, Operand, Terminator};
-use crate::source::name;
+use crate::ir::{BinaryOp, Comparison, Instr, Terminator};
 use crate::syntax::{Failure, Tokens};
 
 impl Lowerer<'_> {
@@ -91,10 +90,8 @@ impl Lowerer<'_> {
             (_, "mul_overflow", [left, right, result]) => {
                 self.checked(BinaryOp::Mul, [left, right, result], at)?
             }
-            _ if word.starts_with("__atomic_") || word.starts_with("__sync_") => {
-                self.atomic(word, arguments, at)?
-            }
-            _ => return Ok(None),
+            ("asm" | "__asm" | "__asm__", ..) => self.assembly(arguments, at)?,
+            _ => return self.atomic(word, arguments, at),
         }))
     }
 
@@ -118,28 +115,5 @@ impl Lowerer<'_> {
             this.code.end(Terminator::Branch { test: Comparison::Ne, left, right, then, otherwise }, at);
             Ok(None)
         })
-    }
-
-    /// Its result has the type of what the first argument points at. No run gets past it, but what
-    /// it may store follows it, so that the schema knows of counts and links that change this way.
-    fn atomic(&mut self, word: &str, arguments: &[Expr], at: Tokens) -> Lowered<Value> {
-        let values = arguments.iter().map(|argument| self.value(argument)).collect::<Lowered<Vec<_>>>()?;
-        self.code.emit(Instr::Unsupported(name("an atomic operation")), at);
-        let target =
-            values.first().and_then(|first| Some((first.place(), first.ty.pointee()?.unqualified())));
-        let Some((place, ty)) = target.filter(|(_, ty)| self.scalar(ty).is_some()) else {
-            return Ok(Value::new(Operand::Int(0), Integer::INT));
-        };
-        let object = Object { storage: Storage::Memory(place), ty, at, token: None, subject: None };
-        let old = self.load(&object)?;
-        let operand = values.get(if word.contains("compare") { 2 } else { 1 }).cloned();
-        let op =
-            [("add", BinaryOp::Add), ("sub", BinaryOp::Sub)].into_iter().find(|(op, _)| word.contains(op));
-        let new = match (op, operand) {
-            (Some((_, op)), Some(operand)) => Some(self.arithmetic(op, old.clone(), operand, at)?),
-            (_, operand) => operand.filter(|_| !word.contains("load") && object.ty.is_data_pointer()),
-        };
-        let new = new.map(|new| self.store(&object, new, at)).transpose()?;
-        Ok(new.filter(|_| word.ends_with("_fetch")).unwrap_or(old))
     }
 }

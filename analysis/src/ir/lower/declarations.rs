@@ -101,7 +101,8 @@ impl Lowerer<'_> {
         let cleanup = cleanup
             .map(|function| self.value(function).and_then(|value| self.operand(&value, at)))
             .transpose()?;
-        let needs_address = cleanup.is_some() || self.addressed.contains(&token.first);
+        // OpenMP takes no atomic variable for a reduction or a counter, and registers become those.
+        let needs_address = cleanup.is_some() || ty.atomic || self.addressed.contains(&token.first);
         let local = self.new_local(Some(name), &ty, needs_address, at)?;
         self.code.emit(Instr::Enter(local), at);
         self.lifetimes.begin(local, cleanup);

@@ -73,6 +73,9 @@ impl Lowerer<'_> {
                     let mut pointer = ty.pointer();
                     for qualifier in qualifiers {
                         match &qualifier.node {
+                            PointerQualifier::TypeQualifier(word) if self.text(word) == "_Atomic" => {
+                                pointer.atomic = true
+                            }
                             PointerQualifier::TypeQualifier(_) => pointer.constant = true,
                             PointerQualifier::Extension(list) => self.attributes(list, &mut attributes)?,
                         }
@@ -127,7 +130,8 @@ impl Lowerer<'_> {
     ) -> Lowered<Option<Declared<'t>>> {
         let base = self.specified(&of_declaration(&parameter.node.specifiers), Following::Declarators)?;
         let declared = self.declared(&base, parameter.node.declarator.as_ref())?;
-        Ok((!declared.ty.is_void()).then(|| Declared { ty: declared.ty.decayed(), ..declared }))
+        let ty = Type { atomic: declared.ty.atomic, ..declared.ty.decayed() };
+        Ok((!ty.is_void()).then_some(Declared { ty, ..declared }))
     }
 
     fn prototype(&mut self, parameters: &[Node<ParameterDeclaration>]) -> Lowered<Vec<Type>> {

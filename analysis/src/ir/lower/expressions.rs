@@ -186,9 +186,9 @@ impl Lowerer<'_> {
                     at,
                 )));
             }
-            // What normalisation leaves of the statement.
+            // What normalisation leaves of an `asm goto`.
             "asm" | "__asm" | "__asm__" => {
-                self.code.emit(Instr::Unsupported(name("inline assembly")), at);
+                self.code.emit(Instr::Unsupported(name("inline assembly that jumps")), at);
                 Value::void()
             }
             _ => match self.library_declaration(word, at)? {
@@ -209,7 +209,7 @@ impl Lowerer<'_> {
         self.compute(Rvalue::NextArgument, Integer::INT.into(), at)
     }
 
-    fn pointed_at(&mut self, pointer: &Value, subject: Tokens, at: Tokens) -> Lowered<Object> {
+    pub fn pointed_at(&mut self, pointer: &Value, subject: Tokens, at: Tokens) -> Lowered<Object> {
         if let Kind::Record(record) = &pointer.ty.kind {
             self.record(record, at)?;
         }

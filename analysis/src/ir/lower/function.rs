@@ -146,7 +146,7 @@ impl Lowerer<'_> {
 
     fn receive(&mut self, register: LocalId, (name, ty): Parameter) -> Lowered<()> {
         let Some((name, at)) = name else { return Ok(()) };
-        let in_memory = ty.is_record() || self.addressed.contains(&at.first);
+        let in_memory = ty.is_record() || ty.atomic || self.addressed.contains(&at.first);
         let local = if in_memory { self.new_local(Some(name), &ty, true, at)? } else { register };
         self.scopes.bind(name, Binding::Local { local, ty: ty.clone(), token: at.first });
         let object = self.local_object(local, ty.clone(), at.first, at);

@@ -1,6 +1,8 @@
 //! From the syntax of one item to IR. Typing, constant folding and code generation are one pass:
 //! a constant expression is one that leaves no instruction behind.
 
+mod assembly;
+mod atomics;
 mod builder;
 mod builtins;
 mod calls;
@@ -14,6 +16,7 @@ mod lifetimes;
 mod literals;
 mod loops;
 mod operators;
+mod prototypes;
 mod records;
 mod scope;
 mod sites;
@@ -31,6 +34,7 @@ use rustc_hash::FxHashSet;
 
 use self::builder::Builder;
 use self::lifetimes::Lifetimes;
+pub(super) use self::prototypes::lower_prototype;
 use self::scope::{Binding, Scopes, parse_in};
 use self::sites::Sites;
 use self::statements::Targets;

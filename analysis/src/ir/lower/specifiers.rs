@@ -38,7 +38,7 @@ pub(super) struct Specified<'t> {
 pub(super) enum Specifier<'t> {
     Storage(&'t StorageClassSpecifier),
     Type(&'t Node<TypeSpecifier>),
-    Const(&'t Node<TypeQualifier>),
+    Qualifier(&'t Node<TypeQualifier>),
     Attributes(&'t [Node<Extension>]),
     Noreturn,
 }
@@ -47,7 +47,7 @@ pub(super) fn of_declaration(list: &[Node<DeclarationSpecifier>]) -> Vec<Specifi
     let specifiers = list.iter().filter_map(|specifier| match &specifier.node {
         DeclarationSpecifier::StorageClass(class) => Some(Specifier::Storage(&class.node)),
         DeclarationSpecifier::TypeSpecifier(ty) => Some(Specifier::Type(ty)),
-        DeclarationSpecifier::TypeQualifier(qualifier) => Some(Specifier::Const(qualifier)),
+        DeclarationSpecifier::TypeQualifier(qualifier) => Some(Specifier::Qualifier(qualifier)),
         DeclarationSpecifier::Function(_) => Some(Specifier::Noreturn),
         DeclarationSpecifier::Extension(attributes) => Some(Specifier::Attributes(attributes)),
         DeclarationSpecifier::Alignment(_) => None,
@@ -58,7 +58,7 @@ pub(super) fn of_declaration(list: &[Node<DeclarationSpecifier>]) -> Vec<Specifi
 pub(super) fn of_member(list: &[Node<SpecifierQualifier>]) -> Vec<Specifier<'_>> {
     let specifiers = list.iter().map(|specifier| match &specifier.node {
         SpecifierQualifier::TypeSpecifier(ty) => Specifier::Type(ty),
-        SpecifierQualifier::TypeQualifier(qualifier) => Specifier::Const(qualifier),
+        SpecifierQualifier::TypeQualifier(qualifier) => Specifier::Qualifier(qualifier),
         SpecifierQualifier::Extension(attributes) => Specifier::Attributes(attributes),
     });
     specifiers.collect()
@@ -82,7 +82,7 @@ impl Lowerer<'_> {
             inferred: false,
             constexpr: false,
         };
-        let (mut named, mut words, mut constant) = (None, Vec::new(), false);
+        let (mut named, mut words, mut constant, mut atomic) = (None, Vec::new(), false, false);
         let mut rest = list;
         while let [specifier, others @ ..] = rest {
             rest = others;
@@ -90,7 +90,8 @@ impl Lowerer<'_> {
                 Specifier::Storage(class) => found.storage = Some(class),
                 Specifier::Noreturn => found.attributes.noreturn = true,
                 Specifier::Attributes(list) => self.attributes(list, &mut found.attributes)?,
-                Specifier::Const(qualifier) => {
+                Specifier::Qualifier(qualifier) if self.text(qualifier) == "_Atomic" => atomic = true,
+                Specifier::Qualifier(qualifier) => {
                     constant = true;
                     found.constexpr |= self.text(qualifier) == "constexpr";
                 }
@@ -115,6 +116,7 @@ impl Lowerer<'_> {
         found.inferred = words == ["__auto_type"] || is_auto && words == [""];
         found.ty = named.map_or_else(|| self.basic_type(&words), Ok)?;
         found.ty.constant |= constant;
+        found.ty.atomic |= atomic;
         Ok(found)
     }
 

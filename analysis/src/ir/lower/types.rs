@@ -10,6 +10,7 @@ use crate::source::Target;
 pub(super) struct Type {
     pub kind: Kind,
     pub constant: bool,
+    pub atomic: bool,
     /// From an attribute on a typedef.
     pub alignment: Option<u32>,
 }
@@ -143,7 +144,7 @@ impl Integer {
 
 impl From<Kind> for Type {
     fn from(kind: Kind) -> Self {
-        Self { kind, constant: false, alignment: None }
+        Self { kind, constant: false, atomic: false, alignment: None }
     }
 }
 

@@ -159,7 +159,7 @@ impl Machine<'_> {
                 "malloc" | "alloca" | "calloc" => {
                     Ok(self.allocate(args.iter().product::<i128>() as usize, 0))
                 }
-                "free" | "printf" => Ok(0),
+                "free" | "printf" | CHOICE => Ok(0),
                 other => Err(other.into()),
             };
         };

@@ -111,4 +111,38 @@ done:
     return 0;
 }
 
-int main(void) { return integers() ?: objects() ?: control(); }
+#include <stdatomic.h>
+
+static int atomics(void) {
+    unsigned char small = 250;
+    int n = 5, seen = 0, all[4], *at = all;
+    CHECK(__atomic_fetch_add(&small, 10, __ATOMIC_RELAXED) == 250 && small == 4);
+    CHECK(__sync_sub_and_fetch(&n, 2) == 3 && __sync_fetch_and_or(&n, 4) == 3 && __atomic_nand_fetch(&n, 6, 0) == ~6);
+    CHECK(__sync_lock_test_and_set(&n, 1) == ~6 && __sync_val_compare_and_swap(&n, 2, 3) == 1);
+    CHECK(__sync_bool_compare_and_swap(&n, 1, 9) && !__atomic_compare_exchange_n(&n, &seen, 2, 0, 5, 5) && seen == 9);
+    __sync_lock_release(&n);
+    __sync_synchronize();
+    CHECK(__atomic_load_n(&n, 5) == 0 && __atomic_add_fetch(&at, 2 * sizeof *at, 5) == all + 2);
+    atomic_long total = 1;
+    long expected = 2;
+    total += 2;
+    CHECK(!atomic_compare_exchange_strong(&total, &expected, 7) && expected == 3);
+    while (!atomic_compare_exchange_weak(&total, &expected, expected + 1)) {}
+    CHECK(atomic_exchange(&total, 8) == 4 && atomic_fetch_xor(&total, 1) == 8 && atomic_load(&total) == 9);
+    atomic_flag flag = ATOMIC_FLAG_INIT;
+    CHECK(!atomic_flag_test_and_set(&flag) && atomic_flag_test_and_set(&flag));
+    atomic_flag_clear(&flag);
+    _Atomic(point) corner;
+    point near = {1, 2}, far = {3, 4};
+    atomic_init(&corner, near);
+    CHECK(!atomic_flag_test_and_set(&flag) && atomic_exchange(&corner, far).y == 2 && atomic_load(&corner).y == 4);
+#if defined __clang__ || defined __RUCC_STDATOMIC_H
+    int *_Atomic cursor;
+    __c11_atomic_init(&cursor, all);
+    CHECK(__c11_atomic_fetch_add(&cursor, 2, 5) == all && __c11_atomic_compare_exchange_strong(&cursor, &at, 0, 5, 5));
+    CHECK(__c11_atomic_fetch_max(&total, 12, 5) == 9 && __c11_atomic_fetch_min(&total, 20, 5) == 12 && total == 12);
+#endif
+    return 0;
+}
+
+int main(void) { return integers() ?: objects() ?: control() ?: atomics(); }

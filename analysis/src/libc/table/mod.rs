@@ -3,6 +3,7 @@
 //! A function whose result the vocabulary cannot tell (`getcwd`, `realpath`, `mmap`) is left out, and
 //! so counts as external. `errno` is per thread, and setting it is not listed as hidden state.
 
+mod control;
 mod math;
 mod posix;
 mod stdio;
@@ -10,11 +11,24 @@ mod stdlib;
 mod string;
 mod words;
 
-use super::model::Model;
+use super::model::{Control, Model, Returns};
 
 pub(crate) fn model(name: &str) -> Option<Model> {
     let name = standard_name(name);
     [stdlib::model, string::model, stdio::model, math::model, posix::model].iter().find_map(|find| find(name))
+}
+
+pub(crate) fn control(name: &str) -> Option<Control> {
+    control::control(standard_name(name))
+}
+
+/// The least and greatest result with which a function has filled its `Param::Allocates`. With any other,
+/// there is no block. One that returns a count fails with -1, and the others with anything but 0.
+pub(crate) fn succeeds_with(name: &str) -> (i64, i64) {
+    match model(name).map(|model| model.result) {
+        Some(Returns::Count(..)) => (0, words::INT_MAX),
+        _ => (0, 0),
+    }
 }
 
 /// Undoes the renaming that compilers and glibc's headers do for built-in functions, language versions,
@@ -25,7 +39,7 @@ fn standard_name(name: &str) -> &str {
     match name {
         "fopen64" | "freopen64" | "tmpfile64" | "fseeko64" | "ftello64" | "open64" | "openat64"
         | "creat64" | "lseek64" | "pread64" | "pwrite64" | "stat64" | "fstat64" | "lstat64" | "readdir64"
-        | "mkstemp64" | "ftruncate64" | "truncate64" => &name[..name.len() - "64".len()],
+        | "scandir64" | "mkstemp64" | "ftruncate64" | "truncate64" => &name[..name.len() - "64".len()],
         // These only append the size of the destination to the arguments.
         "__memcpy_chk"
         | "__memmove_chk"
@@ -52,7 +66,7 @@ fn standard_name(name: &str) -> &str {
 #[cfg(test)]
 mod tests {
     use super::super::model::*;
-    use super::model;
+    use super::{control, model, succeeds_with};
 
     /// Every quoted word of the tables that names a function.
     fn names() -> Vec<&'static str> {
@@ -99,6 +113,7 @@ mod tests {
                 | Param::Printed
                 | Param::Permutes { .. }
                 | Param::Frees
+                | Param::Allocates
                 | Param::RenewsLine
                 | Param::Keeps => true,
             });
@@ -143,6 +158,25 @@ mod tests {
         for (alias, name) in aliases {
             assert_eq!(format!("{:?}", model(alias).unwrap()), format!("{:?}", model(name).unwrap()));
         }
+    }
+
+    #[test]
+    fn a_block_is_handed_out_only_on_success() {
+        let counting = ["asprintf", "vasprintf", "__asprintf_chk", "scandir", "scandir64"];
+        let others = ["posix_memalign", "getaddrinfo", "getifaddrs"];
+        for name in counting.into_iter().chain(others) {
+            assert!(model(name).unwrap().params.contains(&Param::Allocates), "{name}");
+            let most = if counting.contains(&name) { i32::MAX.into() } else { 0 };
+            assert_eq!(succeeds_with(name), (0, most), "{name}");
+        }
+    }
+
+    #[test]
+    fn jumps_and_threads_are_known_by_their_aliases_too() {
+        assert_eq!(control("__sigsetjmp"), Some(Control::SetJump));
+        assert_eq!(control("__builtin_longjmp"), Some(Control::LongJump));
+        assert_eq!(control("thrd_create"), Some(Control::StartsThread { function: 1, argument: 2 }));
+        assert_eq!(control("pthread_join"), None);
     }
 
     #[test]

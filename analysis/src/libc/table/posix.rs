@@ -40,6 +40,7 @@ fn files(name: &str) -> Option<Model> {
         "readdir" => io(&[STREAM], Borrowed(Allowed)),
         "rewinddir" => io(&[STREAM], Nothing),
         "closedir" => io(&[Closes], STATUS),
+        "scandir" => io(&[TEXT_0, Allocates, Keeps, Keeps], LENGTH),
         "dirfd" => io(&[STREAM], COUNT),
         "getopt" => using("the position of getopt", &[Value, Keeps, TEXT_2], INT),
         "getopt_long" => using("the position of getopt", &[Value, Keeps, TEXT_2, Keeps, OPTIONAL_OUT], INT),
@@ -92,6 +93,11 @@ fn sockets(name: &str) -> Option<Model> {
         "recvfrom" => io(&[Value, RECEIVED, Value, Value, OPTIONAL_OUT, OPTIONAL_OUT], TRANSFERRED),
         "setsockopt" => io(&[Value, Value, Value, Reads(Argument(4), Allowed), Value], STATUS),
         "getsockopt" => io(&[Value, Value, Value, OPTIONAL_OUT, OUT], STATUS),
+        "getaddrinfo" => {
+            io(&[Reads(StringOf(0), Allowed), Reads(StringOf(1), Allowed), OPTIONAL_IN, Allocates], INT)
+        }
+        "getifaddrs" => io(&[Allocates], STATUS),
+        "freeaddrinfo" | "freeifaddrs" => pure(&[Frees], Nothing),
         "inet_addr" => pure(&[TEXT_0], Computed(0, u32::MAX.into())),
         "inet_pton" => pure(&[Value, TEXT_1, OUT], Computed(-1, 1)),
         "inet_ntop" => pure(&[Value, IN, Writes(UpTo(3), Forbidden), Value], PointerInto(2, Allowed)),

@@ -26,7 +26,7 @@ fn allocation(name: &str) -> Option<Model> {
         "realloc" => pure(&[Value, Value], Returns::Reallocation(Argument(1))),
         "reallocarray" => pure(&[Value, Value, Value], Returns::Reallocation(Product(1, 2))),
         "alloca" => pure(&[Value], Returns::StackBlock(Argument(0))),
-        "posix_memalign" => pure(&[Keeps, Value, Value], NATURAL),
+        "posix_memalign" => pure(&[Allocates, Value, Value], NATURAL),
         "free" => pure(&[Frees], Nothing),
         "free_sized" => pure(&[Frees, Value], Nothing),
         "free_aligned_sized" => pure(&[Frees, Value, Value], Nothing),

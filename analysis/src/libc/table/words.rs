@@ -3,7 +3,7 @@
 pub(super) use super::super::model::Extent::{Argument, Product, Rest, StringOf, Unknown, UpTo};
 pub(super) use super::super::model::Null::{Allowed, Forbidden};
 pub(super) use super::super::model::Param::{
-    Closes, Format, Frees, Handle, Keeps, Printed, Reads, Receives, ScanFormat, Value, Writes,
+    Allocates, Closes, Format, Frees, Handle, Keeps, Printed, Reads, Receives, ScanFormat, Value, Writes,
 };
 pub(super) use super::super::model::Returns::{
     Borrowed, Computed, Count, Input, Never, Nothing, PointerInto,

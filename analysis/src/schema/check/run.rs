@@ -285,13 +285,8 @@ impl<'db> Run<'_, 'db> {
                 self.assign(&mut state, local, address);
             }
             Instr::Leave(ref locals) => return self.end_lives(state, locals.iter().copied()),
-            Instr::Unsupported(what) => {
-                let Point { block, index } = self.frame().point;
-                let is_on_pointer =
-                    |instr: &Instr| matches!(instr, Instr::Load { scalar: Scalar::Pointer { .. }, .. });
-                let is_on_number = what.contains("atomic")
-                    && !function.instr(Point { block, index: index + 1 }).is_some_and(is_on_pointer);
-                if !is_on_number && self.checker.writers.direct.contains(&self.frame().code.id) {
+            Instr::Unsupported(_) => {
+                if self.checker.writers.direct.contains(&self.frame().code.id) {
                     return Err(self.give_up("has code without a meaning here"));
                 }
             }

@@ -2,7 +2,7 @@
 
 use crate::db::Db;
 use crate::ir::Symbol;
-use crate::libc::{self, Param, Returns};
+use crate::libc::{self, Control, Param, Returns};
 
 /// The numbers are indices of arguments.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -28,14 +28,15 @@ impl Library {
         let Some(model) = libc::model_of(db, function) else {
             return Self { is_opaque: true, ..Self::default() };
         };
-        let mut library =
-            Self { allocates_through: libc::allocates_through(&function.name), ..Self::default() };
+        let jumps = libc::control(&function.name) == Some(Control::LongJump);
+        let mut library = Self { jumps, ..Self::default() };
         for (at, param) in model.params.iter().enumerate() {
             match *param {
                 Param::Frees | Param::Closes => library.frees = Some(at),
                 Param::CopiesFrom { source, .. } => library.copies = Some((at, source)),
                 Param::Fills { .. } => library.clears = Some(at),
-                Param::Keeps => library.is_opaque |= library.allocates_through.is_none(),
+                Param::Allocates | Param::RenewsLine => library.allocates_through = Some(at),
+                Param::Keeps => library.is_opaque = true,
                 _ => {}
             }
         }
@@ -47,7 +48,7 @@ impl Library {
             }
             Returns::Letter { .. } => library.returns = Some(0),
             Returns::Never => library.never_returns = true,
-            Returns::Unsupported(what) => (library.jumps, library.is_opaque) = (what == "longjmp", true),
+            Returns::Unsupported(_) => library.is_opaque = true,
             _ => {}
         }
         library
