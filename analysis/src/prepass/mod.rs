@@ -14,6 +14,8 @@ mod operands;
 mod points_to;
 mod slice;
 mod tested;
+#[cfg(test)]
+mod tests;
 mod uses;
 mod walked;
 mod walks;

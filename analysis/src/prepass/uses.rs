@@ -1,10 +1,15 @@
 //! What one function does to the rest of the project. It changes far less often than its text.
 
+use rustc_hash::FxHashSet;
+
+use super::globals::changed_by;
+use super::points_to::{exposure_of_global, is_hook};
 use super::walks::Stop;
 use super::{Flow, Key};
 use crate::db::{Db, UnitInput};
 use crate::ir::{
-    self, Function, Home, Instr, Layout, LocalId, Name, Operand, Place, Rvalue, Scalar, Symbol, Terminator,
+    self, Function, Home, Instr, Layout, LocalId, MemberUse, Name, Operand, Place, Rvalue, Scalar, Symbol,
+    Terminator,
 };
 use crate::sets::sort;
 
@@ -12,6 +17,8 @@ use crate::sets::sort;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Location {
     Local(Symbol, u32),
+    /// Of the calls through a register, by its index.
+    Argument(Symbol, u32, u32),
     Result(Symbol),
     Field(Name),
     Global(Symbol),
@@ -19,21 +26,31 @@ pub(super) enum Location {
     Elsewhere,
 }
 
-/// The register that is called, and the arguments that are function pointers.
-pub(super) type IndirectCall = (u32, Vec<(u32, Location)>);
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct IndirectCall {
+    pub register: u32,
+    /// For each argument, whether it is an address rather than a number; `None` for a constant.
+    pub addresses: Vec<Option<bool>>,
+    /// The arguments that are function pointers.
+    pub functions: Vec<(u32, Location)>,
+    /// Where the result goes, if it is a function pointer.
+    pub result: Option<Location>,
+}
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Uses {
+    /// Its body could not be lowered.
+    pub is_unread: bool,
     pub callees: Vec<Symbol>,
     pub globals: Vec<Symbol>,
-    /// Written, or their address is passed on.
+    /// Written, or their address is passed to where it may be written through.
     pub changed_globals: Vec<Symbol>,
     /// It stores outside its own locals, or has code without a meaning.
     pub writes: bool,
     /// The offsets at which it loads or copies pointers; `None` if they vary.
     pub followed: Option<Vec<i64>>,
     pub walked: Vec<(Layout, i64, Stop)>,
-    /// Locations that hold the same function pointers.
+    /// Copies of function pointers: to where, and from where.
     pub flows: Vec<(Location, Location)>,
     pub addresses: Vec<(Location, Symbol)>,
     pub indirect_calls: Vec<IndirectCall>,
@@ -67,28 +84,56 @@ pub(super) fn uses(db: &dyn Db, function: Symbol) -> Option<&Uses> {
     #[salsa::tracked(returns(as_ref))]
     fn uses<'db>(db: &'db dyn Db, key: Key<'db>) -> Option<Uses> {
         let lowered = ir::function(db, key.symbol(db))?;
-        Some(lowered.map_or(Uses { writes: true, ..Uses::default() }, |function| survey(db, function)))
+        Some(lowered.map_or(Uses { is_unread: true, writes: true, ..Uses::default() }, |function| {
+            survey(db, function)
+        }))
     }
     uses(db, Key::new(db, function))
 }
 
+pub(super) fn is_address(function: &Function, operand: Operand) -> Option<bool> {
+    let is_number = matches!(function.scalar(operand), Some(Scalar::Int(_) | Scalar::Float { .. }));
+    (!matches!(operand, Operand::Int(_))).then_some(!is_number)
+}
+
 pub(super) fn uses_in(db: &dyn Db, unit: UnitInput) -> impl Iterator<Item = (Symbol, &Uses)> {
-    ir::unit_symbols(db, unit)
-        .functions
-        .iter()
-        .filter_map(move |&function| Some((function, uses(db, function)?)))
+    functions_in(db, unit).iter().filter_map(move |&function| Some((function, uses(db, function)?)))
+}
+
+/// The functions that a unit defines, then the `static` ones of system headers that these lead to. Those
+/// may call back into the project, so the call graph must have them.
+#[salsa::tracked(returns(deref))]
+fn functions_in(db: &dyn Db, unit: UnitInput) -> Vec<Symbol> {
+    let own = ir::unit_symbols(db, unit);
+    let mut functions = own.functions.clone();
+    let mut known: FxHashSet<Symbol> = functions.iter().copied().collect();
+    let mut is_new = |symbol: &Symbol| known.insert(*symbol) && ir::is_static_in(db, *symbol, unit);
+    let initial = |global: &Symbol| {
+        let cells = ir::global(db, *global).into_iter().flat_map(|global| global.initial.iter().flatten());
+        cells
+            .filter_map(|cell| if let (Operand::Function(held), _) = cell.value? { Some(held) } else { None })
+    };
+    functions.extend(own.globals.iter().flat_map(initial).filter(&mut is_new));
+    let mut next = 0;
+    while let Some(&function) = functions.get(next) {
+        next += 1;
+        let Some(uses) = uses(db, function) else { continue };
+        let named = uses.callees.iter().chain(uses.addresses.iter().map(|(_, function)| function)).copied();
+        functions.extend(named.chain(uses.globals.iter().flat_map(initial)).filter(&mut is_new));
+    }
+    functions
 }
 
 fn survey(db: &dyn Db, function: &Function) -> Uses {
-    let mut survey = Survey { function, uses: Uses { followed: Some(Vec::new()), ..Uses::default() } };
+    let mut survey = Survey { db, function, uses: Uses { followed: Some(Vec::new()), ..Uses::default() } };
     function.instrs().for_each(|(_, instr)| survey.instr(instr));
     for block in &function.blocks {
-        block.end.operands().into_iter().for_each(|operand| survey.mention(operand, true));
+        block.end.operands().into_iter().for_each(|operand| survey.mention(operand));
         if let Terminator::Return(Some(value)) = block.end {
             survey.flow(Location::Result(function.symbol), value);
         }
     }
-    let mut uses = survey.uses;
+    let mut uses = Uses { changed_globals: changed_by(db, function), ..survey.uses };
     let flow: &Flow = super::flow(db, function.symbol).expect("it was lowered");
     uses.walked = flow.walks.iter().filter_map(|walk| Some((walk.record?, walk.field, walk.stop))).collect();
     for symbols in [&mut uses.callees, &mut uses.globals, &mut uses.changed_globals] {
@@ -100,15 +145,30 @@ fn survey(db: &dyn Db, function: &Function) -> Uses {
 }
 
 struct Survey<'a> {
+    db: &'a dyn Db,
     function: &'a Function,
     uses: Uses,
 }
 
 impl Survey<'_> {
-    fn mention(&mut self, operand: Operand, may_change: bool) {
+    fn mention(&mut self, operand: Operand) {
         if let Operand::Global(symbol) = operand {
             self.uses.globals.push(symbol);
-            self.uses.changed_globals.extend(may_change.then_some(symbol));
+        }
+    }
+
+    /// Once a function pointer's own address is taken, it is among what is kept elsewhere.
+    fn expose(&mut self, location: Location) {
+        self.uses.flows.extend([(location, Location::Elsewhere), (Location::Elsewhere, location)]);
+    }
+
+    fn take_address(&mut self, operand: Operand) {
+        match operand {
+            Operand::Global(symbol) => self.uses.flows.extend(exposure_of_global(self.db, symbol)),
+            Operand::Local(local) if matches!(self.function.local(local).home, Home::Memory(layout) if is_hook(layout)) => {
+                self.expose(self.local(local))
+            }
+            _ => {}
         }
     }
 
@@ -135,13 +195,23 @@ impl Survey<'_> {
     }
 
     fn instr(&mut self, instr: &Instr) {
-        instr
-            .operands()
-            .into_iter()
-            .for_each(|operand| self.mention(operand, !matches!(instr, Instr::Load { .. })));
+        instr.operands().into_iter().for_each(|operand| self.mention(operand));
+        match *instr {
+            Instr::Load { .. } => {}
+            Instr::Store { value, .. } => self.take_address(value),
+            _ => instr.operands().into_iter().for_each(|operand| self.take_address(operand)),
+        }
         match *instr {
             Instr::Assign { to, value: Rvalue::Use(value) | Rvalue::Convert { value, .. } } => {
                 self.flow(self.local(to), value)
+            }
+            Instr::Assign {
+                value: Rvalue::Offset { member: Some(MemberUse { member, .. }), .. }, ..
+            } if member
+                .field()
+                .is_some_and(|field| matches!(field.scalar, Scalar::FunctionPointer { .. })) =>
+            {
+                self.expose(field(member.record, member.offset as i64))
             }
             Instr::Load { to, from, scalar } => {
                 if self.holds_function(to) {
@@ -168,18 +238,23 @@ impl Survey<'_> {
                     self.uses.flows.push((self.local(to), Location::Result(callee)));
                 }
             }
-            Instr::Call { callee: Operand::Local(callee), ref args, .. } => {
-                let mut passed = Vec::new();
+            Instr::Call { to, callee: Operand::Local(callee), ref args } => {
+                let mut functions = Vec::new();
                 for (index, &arg) in (0..).zip(args) {
                     if matches!(arg, Operand::Function(_))
                         || arg.local().is_some_and(|arg| self.holds_function(arg))
                     {
-                        let location = Location::Local(self.function.symbol, u32::MAX - index);
+                        let location = Location::Argument(self.function.symbol, callee.0, index);
                         self.flow(location, arg);
-                        passed.push((index, location));
+                        functions.push((index, location));
                     }
                 }
-                self.uses.indirect_calls.push((callee.0, passed));
+                self.uses.indirect_calls.push(IndirectCall {
+                    register: callee.0,
+                    addresses: args.iter().map(|&arg| is_address(self.function, arg)).collect(),
+                    functions,
+                    result: to.filter(|&to| self.holds_function(to)).map(|to| self.local(to)),
+                });
             }
             _ => {}
         }
