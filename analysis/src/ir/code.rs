@@ -190,12 +190,13 @@ pub(crate) enum Rvalue {
         layout: Layout,
     },
     /// Floating-point arithmetic, constants, conversions and comparisons (which give 0 or 1 and have
-    /// no `op`): the value is not tracked, only what it was computed from.
+    /// no `op`): the value is not tracked, only what it was computed from. Also any other number that
+    /// is not tracked, such as an output of inline assembly.
     Float {
         op: Option<BinaryOp>,
         inputs: Vec<Operand>,
     },
-    /// `va_arg`, or a result that is not modelled: any value of the destination's type.
+    /// `va_arg`, or the result of something `Unsupported`: any value of the destination's type.
     NextArgument,
 }
 

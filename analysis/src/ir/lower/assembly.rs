@@ -4,7 +4,7 @@ use super::declarations::library_function;
 use super::types::Type;
 use super::values::{Object, Value};
 use super::{Expr, Lowered, Lowerer};
-use crate::ir::{ASSEMBLY, Instr, Operand, Rvalue};
+use crate::ir::{ASSEMBLY, Instr, Operand};
 use crate::syntax::Tokens;
 
 impl Lowerer<'_> {
@@ -52,12 +52,15 @@ impl Lowerer<'_> {
 
     /// A pointer is one from a function without a body, so that using it is never taken for proved.
     fn set_to_anything(&mut self, output: &Object, at: Tokens) -> Lowered<()> {
-        let to = self.temporary(&output.ty, at)?;
-        let instr = match output.ty.pointee() {
-            Some(_) => Instr::Call { to: Some(to), callee: library_function(ASSEMBLY), args: Vec::new() },
-            None => Instr::Assign { to, value: Rvalue::NextArgument },
+        let ty = output.ty.unqualified();
+        let value = if ty.pointee().is_some() {
+            let to = self.temporary(&ty, at)?;
+            self.code
+                .emit(Instr::Call { to: Some(to), callee: library_function(ASSEMBLY), args: Vec::new() }, at);
+            Value::new(Operand::Local(to), ty)
+        } else {
+            self.untracked(ty, at)?
         };
-        self.code.emit(instr, at);
-        self.store(output, Value::new(Operand::Local(to), output.ty.unqualified()), at).map(drop)
+        self.store(output, value, at).map(drop)
     }
 }

@@ -61,7 +61,7 @@ impl Lowerer<'_> {
         let (value, others) = match (operation, arguments) {
             ("synchronize" | "thread_fence" | "signal_fence", others) => (Value::void(), others),
             ("is_lock_free" | "always_lock_free", others) => {
-                let any = self.compute(Rvalue::NextArgument, Integer::INT.into(), at)?;
+                let any = self.untracked(Integer::INT.into(), at)?;
                 (self.convert(any, &Integer::BOOL.into(), at)?, others)
             }
             ("load", [target, result, others @ ..]) if is_indirect => {
@@ -186,7 +186,7 @@ impl Lowerer<'_> {
             Some(_) => (self.operand(&old, at)?, self.converted_operand(expected, &old.ty, at)?),
             // Their bytes are compared, and those are not tracked.
             None => {
-                let any = self.compute(Rvalue::NextArgument, Integer::INT.into(), at)?;
+                let any = self.untracked(Integer::INT.into(), at)?;
                 (self.operand(&any, at)?, Operand::Int(0))
             }
         };

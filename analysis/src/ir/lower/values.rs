@@ -338,6 +338,11 @@ impl Lowerer<'_> {
         Ok(self.bit_field_value(field, bits, &value.ty, at))
     }
 
+    /// A number that may be any, and on which no finding can rest.
+    pub fn untracked(&mut self, ty: Type, at: Tokens) -> Lowered<Value> {
+        self.float_result(None, &[], ty, at)
+    }
+
     pub fn float_result(
         &mut self,
         op: Option<BinaryOp>,
