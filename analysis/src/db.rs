@@ -1,5 +1,6 @@
 //! The incremental database and its inputs: the units, the options and the text of files.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -38,6 +39,24 @@ impl Default for Options {
     }
 }
 
+/// What a function without a body does. Arguments count from 1. What is left unsaid is as the function's
+/// declaration suggests.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Behaviour {
+    /// Whether it returns a block for the caller to free.
+    pub allocates: Option<bool>,
+    pub frees: Vec<usize>,
+    /// It may write through these, or hold on to them.
+    pub keeps: Vec<usize>,
+    pub reads: Vec<usize>,
+}
+
+impl Behaviour {
+    /// As many as C promises that a call may have. Greater numbers are ignored.
+    pub const MOST_ARGUMENTS: usize = 127;
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Contents {
     Text(Arc<str>),
@@ -62,6 +81,7 @@ pub(crate) struct Project {
     /// Sorted by path.
     pub units: Vec<UnitInput>,
     pub options: Options,
+    pub functions: BTreeMap<String, Behaviour>,
 }
 
 /// Every file read so far. The preprocessor, which cannot hold the database, reads from here, and
@@ -178,8 +198,9 @@ impl Database {
             #[cfg(test)]
             doomed,
         };
-        db.project
-            .get_or_init(|| Project::builder(Vec::new(), Options::default()).durability(ON_DISK).new(&db));
+        db.project.get_or_init(|| {
+            Project::builder(Vec::new(), Options::default(), BTreeMap::new()).durability(ON_DISK).new(&db)
+        });
         db
     }
 
@@ -227,6 +248,12 @@ impl Database {
     pub fn set_options(&mut self, options: Options) {
         if *self.options() != options {
             self.project().set_options(self).to(options);
+        }
+    }
+
+    pub fn set_functions(&mut self, functions: BTreeMap<String, Behaviour>) {
+        if *self.project().functions(self) != functions {
+            self.project().set_functions(self).to(functions);
         }
     }
 

@@ -8,6 +8,7 @@ mod samples;
 mod bad_input;
 mod configuration;
 mod editing;
+mod functions;
 mod histories;
 mod lifecycle;
 mod reports;

@@ -3,6 +3,7 @@
 pub(crate) mod api {
     pub use super::answers::*;
     pub use super::picture::*;
+    pub use super::suggestions::Suggestion;
     pub use super::type_reports::*;
     pub use super::workspace::*;
 }
@@ -26,6 +27,7 @@ mod sentence;
 mod shape;
 mod sites;
 mod sketch;
+mod suggestions;
 mod survey;
 #[cfg(test)]
 mod tests;

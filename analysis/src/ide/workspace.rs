@@ -1,5 +1,6 @@
 //! The project as it changes, and questions about one moment of it.
 
+use std::collections::BTreeMap;
 use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -7,9 +8,9 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::api::*;
-use super::{actions, hover, report, sites, survey, trace, types};
+use super::{actions, hover, report, sites, suggestions, survey, trace, types};
+pub use crate::db::{Behaviour, Options, Unit};
 use crate::db::{Database, Db};
-pub use crate::db::{Options, Unit};
 use crate::ir::{self, Pins};
 use crate::{source, syntax};
 
@@ -38,6 +39,10 @@ impl Workspace {
     }
     pub fn set_options(&mut self, options: Options) {
         self.db.set_options(options);
+    }
+    /// What functions without a body do, by name. This goes before all else that is known of them.
+    pub fn set_functions(&mut self, functions: BTreeMap<String, Behaviour>) {
+        self.db.set_functions(functions);
     }
     /// An editor's text for `path`, which need not exist; `None` goes back to the disk.
     pub fn set_buffer(&mut self, path: &Path, text: Option<String>) {
@@ -141,5 +146,9 @@ impl Snapshot {
     }
     pub fn actions(&self, path: &Path, start: u32, end: u32) -> Result<Vec<Action>, Cancelled> {
         self.ask(|db| actions::actions(db, path, start, end))
+    }
+    /// What might be said of each function that is called in the range, has no body, and is only guessed at.
+    pub fn suggestions(&self, path: &Path, start: u32, end: u32) -> Result<Vec<Suggestion>, Cancelled> {
+        self.ask(|db| suggestions::suggestions(db, path, start, end))
     }
 }

@@ -18,7 +18,7 @@ pub(super) fn guess(db: &dyn Db, function: Symbol) -> Model {
     let Some(prototype) = ir::prototype(db, function) else { return UNDECLARED };
     let mut guess = Guess::from_types(prototype);
     // Each attribute refines what those before it in this list have left.
-    let rules: [(&str, fn(&mut Guess, &[Name])); 11] = [
+    let rules: [(&str, Rule); 11] = [
         ("pure", Guess::only_reads),
         ("const", Guess::only_computes),
         ("access", Guess::access),
@@ -45,6 +45,9 @@ pub(super) fn guess(db: &dyn Db, function: Symbol) -> Model {
     }
     Model { params: Intern::new(guess.params).as_ref(), ..guess.model }
 }
+
+/// Applies an attribute, given its arguments.
+type Rule = fn(&mut Guess, &[Name]);
 
 struct Guess {
     prototype: Prototype,

@@ -1,5 +1,6 @@
 //! What the functions of the C library do with their arguments.
 
+mod described;
 mod format;
 mod guess;
 mod model;
@@ -12,7 +13,7 @@ pub(crate) use model::*;
 pub(crate) use table::{control, succeeds_with};
 
 use crate::db::Db;
-use crate::ir::Symbol;
+use crate::ir::{self, Symbol};
 
 /// What a call of a function without a body is taken to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,18 +32,29 @@ struct Key<'db> {
 /// The settings go before the C library, and that before the function's declarations.
 pub(crate) fn outside(db: &dyn Db, function: Symbol) -> Outside {
     #[salsa::tracked(returns(copy))]
-    fn guessed<'db>(db: &'db dyn Db, key: Key<'db>) -> Model {
-        guess::guess(db, key.symbol(db))
+    fn outside<'db>(db: &'db dyn Db, key: Key<'db>) -> Outside {
+        let function = key.symbol(db);
+        let (listed, behaviour) = (listed(db, function), db.project().functions(db).get(&*function.name));
+        let base = listed.unwrap_or_else(|| guess::guess(db, function));
+        let describe = |behaviour| described::described(base, behaviour, ir::prototype(db, function));
+        Outside {
+            model: behaviour.map_or(base, describe),
+            is_guessed: listed.is_none() && behaviour.is_none(),
+        }
     }
-    let known = model_of(db, function);
-    Outside {
-        model: known.unwrap_or_else(|| guessed(db, Key::new(db, function))),
-        is_guessed: known.is_none(),
-    }
+    outside(db, Key::new(db, function))
 }
 
 /// The model of a function without a body, unless it would be a guess.
 pub(crate) fn model_of(db: &dyn Db, function: Symbol) -> Option<Model> {
+    match db.project().functions(db).contains_key(&*function.name) {
+        true => Some(outside(db, function).model),
+        false => listed(db, function),
+    }
+}
+
+/// From the lists of allocators and deallocators, or the table of the C library.
+fn listed(db: &dyn Db, function: Symbol) -> Option<Model> {
     let named = |names: &[String]| names.iter().any(|name| *name == **function.name);
     if named(&db.options().allocators) {
         let result = Returns::Allocation { size: Extent::Unknown, contents: Contents::Opaque };

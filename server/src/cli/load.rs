@@ -43,6 +43,7 @@ pub fn project(files: &[PathBuf], build: &mut Build, settings: &Settings) -> Sna
     let mut units: Vec<_> = sources.iter().map(|source| build.unit(source)).collect();
     let mut workspace = Workspace::default();
     workspace.set_options(settings.options.clone());
+    workspace.set_functions(settings.functions.clone());
     workspace.set_units(units.clone());
     if !headers.is_empty() {
         let included = included(&workspace.snapshot(), &sources);

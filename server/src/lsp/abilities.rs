@@ -16,6 +16,7 @@ pub struct Abilities {
     pub accepts_pushes: bool,
     pub disabled_actions: bool,
     pub versioned_edits: bool,
+    pub creates_files: bool,
     pub progress: bool,
     pub configuration: bool,
     pub registers_configuration: bool,
@@ -42,6 +43,8 @@ impl Abilities {
             accepts_pushes: !pulls || has("/textDocument/publishDiagnostics"),
             disabled_actions: has("/textDocument/codeAction/disabledSupport"),
             versioned_edits: has("/workspace/workspaceEdit/documentChanges"),
+            creates_files: has("/workspace/workspaceEdit/documentChanges")
+                && list("/workspace/workspaceEdit/resourceOperations").any(|operation| operation == "create"),
             progress: has("/window/workDoneProgress"),
             configuration: has("/workspace/configuration"),
             registers_configuration: has("/workspace/didChangeConfiguration/dynamicRegistration"),

@@ -6,8 +6,8 @@ use heapshape_analysis::{Action, ActionKind, Cancelled, Code, Edit, Parallelism}
 use serde_json::json;
 use tower_lsp::lsp_types::*;
 
-use super::diagnostics;
 use super::view::View;
+use super::{describe, diagnostics};
 use crate::names;
 
 pub const EXPLAIN_SITE: &str = "heapshape.explainSite";
@@ -48,6 +48,9 @@ pub fn code_actions(view: &mut View, params: &CodeActionParams) -> Result<CodeAc
             Err(_) => continue,
         }
         offered.push(action.into());
+    }
+    if wanted(&CodeActionKind::QUICKFIX) {
+        offered.extend(describe::quick_fixes(view, start, end)?.into_iter().map(Into::into));
     }
     Ok(offered)
 }

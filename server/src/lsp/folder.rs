@@ -133,6 +133,7 @@ impl Folder {
             ));
         }
         self.workspace.set_options(settings.options.clone());
+        self.workspace.set_functions(settings.functions.clone());
         self.settings = Arc::new(settings);
         build
     }

@@ -8,6 +8,7 @@
 mod abilities;
 mod actions;
 mod backend;
+mod describe;
 mod diagnostics;
 mod dispatch;
 mod documents;

@@ -2,7 +2,7 @@
 
 use crate::db::Db;
 use crate::ir::Symbol;
-use crate::libc::{self, Control, Param, Returns};
+use crate::libc::{self, Control, Outside, Param, Returns};
 
 /// The numbers are indices of arguments.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,14 +25,13 @@ pub(crate) struct Library {
 
 impl Library {
     pub(super) fn of(db: &dyn Db, function: Symbol) -> Self {
-        let Some(model) = libc::model_of(db, function) else {
-            return Self { is_opaque: true, ..Self::default() };
-        };
+        let Outside { model, is_guessed } = libc::outside(db, function);
         let jumps = libc::control(&function.name) == Some(Control::LongJump);
-        let mut library = Self { jumps, ..Self::default() };
+        let is_opaque = model.rest == Param::Keeps && !model.params.contains(&Param::ScanFormat);
+        let mut library = Self { jumps, is_opaque, ..Self::default() };
         for (at, param) in model.params.iter().enumerate() {
             match *param {
-                Param::Frees | Param::Closes => library.frees = Some(at),
+                Param::Frees | Param::Closes => library.is_opaque |= library.frees.replace(at).is_some(),
                 Param::CopiesFrom { source, .. } => library.copies = Some((at, source)),
                 Param::Fills { .. } => library.clears = Some(at),
                 Param::Allocates | Param::RenewsLine => library.allocates_through = Some(at),
@@ -41,6 +40,7 @@ impl Library {
             }
         }
         match model.result {
+            Returns::Allocation { .. } if library.frees.is_some() => library.is_opaque = true,
             Returns::Allocation { .. } => library.allocates = true,
             Returns::Reallocation(_) => (library.allocates, library.frees) = (true, Some(0)),
             Returns::Argument(at) | Returns::ArgumentOrNull(at) | Returns::PointerInto(at, _) => {
@@ -51,6 +51,8 @@ impl Library {
             Returns::Unsupported(_) => library.is_opaque = true,
             _ => {}
         }
-        library
+        // Types alone prove nothing, and the schema takes an allocator or deallocator to do nothing else.
+        library.is_opaque |= is_guessed && !library.allocates && library.frees.is_none();
+        if library.is_opaque { Self { allocates: false, frees: None, ..library } } else { library }
     }
 }

@@ -1,28 +1,33 @@
 //! What a user can choose, with the same keys in `heapshape.toml` and in an editor's settings.
 
-use std::collections::BTreeSet;
+pub mod functions;
+
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use globset::{GlobBuilder, GlobMatcher};
-use heapshape_analysis::{Code, Finding, Options};
+use heapshape_analysis::{Behaviour, Code, Finding, Options};
 use serde_json::Value;
 
 use crate::project::{flags, paths};
 
 pub const FILE_NAME: &str = "heapshape.toml";
 
-const KEYS: &str = "disable, enable, possible, exclude, flags, allocators, deallocators, budget, \
-                    assumeAllocSucceeds, analyse, inlayHints, codeLens";
+const KEYS: &str = "disable, enable, possible, exclude, flags, allocators, deallocators, functions, \
+                    budget, assumeAllocSucceeds, analyse, inlayHints, codeLens";
 const MAX_BUDGET_PERCENT: u64 = 100_000;
 
 #[derive(Clone, Debug)]
 pub struct Settings {
+    /// The `heapshape.toml` that was applied, or where one would be.
+    pub file: PathBuf,
     disabled: BTreeSet<Code>,
     /// Each glob with the folder that it is relative to.
     excluded: Vec<(PathBuf, GlobMatcher)>,
     pub possible: bool,
     pub flags: Vec<String>,
     pub options: Options,
+    pub functions: BTreeMap<String, Behaviour>,
     pub on_save_only: bool,
     pub inlay_hints: bool,
     pub code_lens: bool,
@@ -31,11 +36,13 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
+            file: PathBuf::new(),
             disabled: BTreeSet::from([Code::UncheckedAlloc]),
             excluded: Vec::new(),
             possible: false,
             flags: Vec::new(),
             options: Options::default(),
+            functions: BTreeMap::new(),
             on_save_only: false,
             inlay_hints: false,
             code_lens: true,
@@ -46,10 +53,10 @@ impl Default for Settings {
 impl Settings {
     /// Applies the `heapshape.toml` in or nearest above `folder`, and returns what is wrong with it.
     pub fn apply_file(&mut self, folder: &Path) -> Vec<String> {
-        let Some(home) = folder.ancestors().find(|home| home.join(FILE_NAME).is_file()) else {
-            return Vec::new();
-        };
-        let file = home.join(FILE_NAME);
+        let home = folder.ancestors().find(|home| home.join(FILE_NAME).is_file());
+        let file = home.unwrap_or(folder).join(FILE_NAME);
+        self.file = file.clone();
+        let Some(home) = home else { return Vec::new() };
         let table =
             paths::read(&file).and_then(|text| toml::from_str(&text).map_err(|error| error.to_string()));
         let problems = table.map_or_else(|problem| vec![problem], |table| self.apply(&table, home));
@@ -65,10 +72,17 @@ impl Settings {
                 let mut entries: Vec<_> = table.iter().filter(|(_, value)| !value.is_null()).collect();
                 // A code in both lists is disabled, whichever list comes first.
                 entries.sort_by_key(|(key, _)| *key == "disable");
-                let problems = entries.into_iter().filter_map(|(key, value)| {
-                    self.set(key, value, home).err().map(|problem| format!("`{key}` {problem}"))
-                });
-                problems.collect()
+                let mut problems = Vec::new();
+                for (key, value) in entries {
+                    if key == "functions" {
+                        let (sound, wrong) = functions::read(value);
+                        self.functions.extend(sound);
+                        problems.extend(wrong);
+                    } else if let Err(problem) = self.set(key, value, home) {
+                        problems.push(format!("`{key}` {problem}"));
+                    }
+                }
+                problems
             }
             // Lua cannot tell an empty table from an empty list.
             Value::Array(list) if list.is_empty() => Vec::new(),
@@ -192,7 +206,7 @@ mod tests {
     #[test]
     fn every_listed_key_is_a_setting() {
         for key in KEYS.split(", ") {
-            let problems = Settings::default().apply(&json!({key: {}}), Path::new("p"));
+            let problems = Settings::default().apply(&json!({key: 0.5}), Path::new("p"));
             assert!(problems[0].contains("must be"), "{problems:?}");
         }
     }
