@@ -159,7 +159,10 @@ impl<'db> Fixpoint<'_, 'db> {
             if read_only {
                 forget_caller(&mut entry);
             }
-            let marks = rough.map_or(Vec::new(), |touch| self.machine().track_whole(&mut entry, touch));
+            let marks = rough.map_or(Vec::new(), |touch| {
+                let mut machine = self.machine();
+                machine.marker.mark_whole(&mut machine.journal, &mut entry, touch)
+            });
             self.solver.spend(8 + 3 * entry.weight())?;
             entry
                 .fold(Abstraction { precision: mode.precision, walked: self.solver.walked }, Pressure::Low)?;
@@ -195,7 +198,7 @@ impl<'db> Fixpoint<'_, 'db> {
         for (state, result) in exits.iter().filter_map(|exit| frame.resume(exit)) {
             self.solver.spend(1 + state.capacity() as u64 / 2)?;
             let mut path = Path { dropped: true, ..Path::from(state) };
-            to.into_iter().for_each(|to| self.machine().assign(&mut path, to, result));
+            to.into_iter().for_each(|to| self.at.assign(&mut path, to, result));
             after.push(path);
         }
         Ok(())
@@ -219,7 +222,7 @@ impl<'db> Fixpoint<'_, 'db> {
             return;
         };
         let result = range.map_or(Value::Data, |range| Value::Int(path.state.facts.fresh(range)));
-        to.into_iter().for_each(|to| self.machine().assign(&mut path, to, result));
+        to.into_iter().for_each(|to| self.at.assign(&mut path, to, result));
         after.push(Path { dropped: true, ..path });
     }
 }

@@ -6,9 +6,9 @@
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::machine::{Conflict, Effect};
 use super::recursion::Solver;
 use super::{Assumption, Mode, Standing, Suspicion};
+use super::{Conflict, Effect};
 use crate::db::Db;
 use crate::heap::State;
 use crate::ir::Symbol;

@@ -6,10 +6,13 @@ use std::sync::Arc;
 use super::context::{self, Entry};
 use super::machine::Machine;
 use super::witness::{Search, Witness};
-use super::{Assumption, Effort, Mode, Notes, Path, Standing, Suspicion, Trouble, World, code, globals_of};
+use super::{
+    Assumption, Cursor, Effort, History, Mode, Notes, Path, Standing, Suspicion, Trouble, World, code,
+    globals_of,
+};
 use crate::db::Db;
 use crate::heap::Precision;
-use crate::ir::{BlockId, Point, Symbol};
+use crate::ir::Symbol;
 use crate::limits::LIMITS;
 use crate::prepass;
 use crate::sets::sort;
@@ -74,9 +77,8 @@ impl Root {
         notes: &mut Notes,
         action: impl FnOnce(&mut Machine) -> T,
     ) -> Option<T> {
-        let (function, flow) = code(db, self.function)?;
-        let (point, mode) = (Point { block: BlockId(0), index: 0 }, self.first_mode());
-        Some(action(&mut Machine { db, function, flow, base: 0, point, mode, age: 0, notes, exact: None }))
+        let at = Cursor::new(code(db, self.function)?, 0);
+        Some(action(&mut Machine::new(db, self.first_mode(), at, notes, None)))
     }
 
     pub fn entry(self, db: &dyn Db) -> Option<Arc<Entry>> {
@@ -85,7 +87,9 @@ impl Root {
 
     fn entry_in(self, db: &dyn Db, mode: Mode) -> Option<Arc<Entry>> {
         let mut state = self
-            .with_machine(db, &mut Notes::default(), |machine| machine.start(globals_of(db, self.function)))?
+            .with_machine(db, &mut Notes::default(), |machine| {
+                machine.start(globals_of(db, self.function), History::default())
+            })?
             .state;
         state.canonicalise();
         Some(Entry::new(self.function, *state, mode))
@@ -97,7 +101,7 @@ impl Root {
         let outcome = context::outcome(db, &entry);
         let mut notes = Notes { below: outcome.verdict, ..Notes::default() };
         self.with_machine(db, &mut notes, |machine| {
-            outcome.exits.iter().for_each(|exit| machine.check_left_cycles(&Path::from(exit.clone())))
+            outcome.exits.iter().for_each(|exit| machine.exit(&Path::from(exit.clone())))
         });
         let standing = Standing::of(&notes);
         if outcome.verdict.is_suspect() && !self.is_too_high(db) {

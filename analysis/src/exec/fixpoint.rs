@@ -7,11 +7,11 @@ use fixedbitset::FixedBitSet;
 
 use super::machine::{Kept, Machine};
 use super::recursion::Solver;
-use super::{Halt, Marking, Mode, Notes, Path};
+use super::{Cursor, Halt, Marking, Mode, Notes, Path};
 use crate::heap::{Merging, State, StateSet};
-use crate::ir::{BlockId, Function, Instr, Operand, Point, Terminator};
+use crate::ir::{BlockId, Instr, Operand, Point, Terminator};
 use crate::limits::LIMITS;
-use crate::prepass::{Flow, Slice};
+use crate::prepass::Slice;
 
 /// The part of a function whose turns are compared with each other.
 #[derive(Clone, Debug)]
@@ -31,12 +31,10 @@ pub(crate) struct Section {
 
 pub(super) struct Fixpoint<'a, 'db> {
     pub solver: &'a mut Solver<'db>,
-    pub function: &'a Function,
-    pub flow: &'a Flow,
+    pub at: Cursor<'a>,
     pub slice: &'a Slice,
     pub mode: Mode,
     pub notes: &'a mut Notes,
-    pub point: Point,
     pub section: Option<&'a Section>,
 }
 
@@ -51,26 +49,17 @@ pub(crate) fn arrival(block: BlockId) -> Point {
 impl<'db> Fixpoint<'_, 'db> {
     pub fn machine(&mut self) -> Machine<'_, 'db> {
         let in_step =
-            self.section.and_then(|section| section.step).is_some_and(|step| self.point.block >= step);
-        let (function, flow, point, mode) = (self.function, self.flow, self.point, self.mode);
-        Machine {
-            db: self.solver.db,
-            function,
-            flow,
-            base: 0,
-            point,
-            mode,
-            age: in_step.into(),
-            notes: self.notes,
-            exact: None,
-        }
+            self.section.and_then(|section| section.step).is_some_and(|step| self.at.point.block >= step);
+        let mut machine = Machine::new(self.solver.db, self.mode, self.at, self.notes, None);
+        machine.marker.age = in_step.into();
+        machine
     }
 
     /// Runs from the start of a block, and gives the states after each `return`.
     pub fn from(&mut self, start: BlockId, states: Vec<State>) -> Result<Vec<State>, Halt> {
         if self.solver.is_watching() {
             self.solver.observe(
-                self.function.symbol,
+                self.at.function.symbol,
                 arrival(start),
                 &states.iter().cloned().map(Path::from).collect::<Vec<_>>(),
             );
@@ -80,13 +69,13 @@ impl<'db> Fixpoint<'_, 'db> {
         let (mut exits, mut passes) = (Vec::new(), BTreeMap::new());
         while let Some(((_, Reverse(block)), mut states)) = agenda.pop_first() {
             self.solver.db.unwind_if_revision_cancelled();
-            self.point = Point { block, index: 0 };
+            self.at.point = Point { block, index: 0 };
             if let Some(section) = self.section {
                 let is_last =
                     section.step.is_none() && section.turns.last().is_some_and(|&last| last <= block);
                 self.mode.marking = if is_last { Marking::LastTurn } else { Marking::On };
             }
-            let flow = self.flow.block(block);
+            let flow = self.at.flow.block(block);
             if self.section.is_some_and(|section| section.unrolled) {
                 if flow.loops_from.is_some() {
                     // An inner loop starts afresh in each turn of an outer one.
@@ -103,8 +92,8 @@ impl<'db> Fixpoint<'_, 'db> {
                 states = self.merged(states, &flow.live)?;
             }
             let mut paths: Vec<Path> = states.into_iter().map(Path::from).collect();
-            for walk in self.flow.walks.iter().filter(|walk| walk.head.unwrap_or(BlockId(0)) == block) {
-                paths.iter().any(|path| self.machine().meets_cycle(path, walk));
+            for walk in self.at.flow.walks.iter().filter(|walk| walk.head.unwrap_or(BlockId(0)) == block) {
+                paths.iter().any(|path| self.machine().walk(path, walk).is_break());
             }
             paths = self.instructions(paths)?;
             for path in paths {
@@ -142,16 +131,16 @@ impl<'db> Fixpoint<'_, 'db> {
     }
 
     fn instructions(&mut self, mut paths: Vec<Path>) -> Result<Vec<Path>, Halt> {
-        let mut live = self.flow.block(self.point.block).live.clone();
+        let mut live = self.at.flow.block(self.at.point.block).live.clone();
         let mut crowd = LIMITS.paths_in_block.max(2 * paths.len());
-        self.solver.observe(self.function.symbol, self.point, &paths);
-        for instr in &self.function.block(self.point.block).instrs {
+        self.solver.observe(self.at.function.symbol, self.at.point, &paths);
+        for instr in &self.at.function.block(self.at.point.block).instrs {
             self.solver.spend(paths.len() as u64)?;
-            let dying = self.flow.dying(self.point);
+            let dying = self.at.flow.dying(self.at.point);
             dying.iter().for_each(|local| live.remove(local.0 as usize));
             let mut after = Vec::with_capacity(paths.len());
             // The store would pass for a dependence.
-            let drains = !self.mode.is_marking() && self.slice.drained.contains(&self.point);
+            let drains = !self.mode.is_marking() && self.slice.drained.contains(&self.at.point);
             for path in paths {
                 match instr {
                     Instr::Call { to, callee, args } => {
@@ -174,8 +163,8 @@ impl<'db> Fixpoint<'_, 'db> {
             }
             live.extend(instr.defined().filter(|local| !dying.contains(local)).map(|local| local.0 as usize));
             self.solver.observe(
-                self.function.symbol,
-                Point { index: self.point.index + 1, ..self.point },
+                self.at.function.symbol,
+                Point { index: self.at.point.index + 1, ..self.at.point },
                 &after,
             );
             after.iter_mut().for_each(|path| self.machine().settle(path, dying.iter().copied()));
@@ -187,7 +176,7 @@ impl<'db> Fixpoint<'_, 'db> {
                 paths = states.into_iter().map(Path::from).collect();
                 crowd = LIMITS.paths_in_block.max(2 * paths.len());
             }
-            self.point.index += 1;
+            self.at.point.index += 1;
         }
         Ok(paths)
     }
@@ -199,7 +188,7 @@ impl<'db> Fixpoint<'_, 'db> {
         exits: &mut Vec<State>,
     ) -> Result<(), Halt> {
         self.solver.spend(1)?;
-        match self.function.block(self.point.block).end {
+        match self.at.function.block(self.at.point.block).end {
             Terminator::Jump(next) => self.jump(path, next, agenda),
             Terminator::Branch { test, left, right, then, otherwise } => {
                 for (path, answer) in self.machine().branch(path, test, [left, right])? {
@@ -216,10 +205,10 @@ impl<'db> Fixpoint<'_, 'db> {
     }
 
     fn jump(&mut self, mut path: Path, next: BlockId, agenda: &mut Agenda) {
-        let from = self.point.block;
+        let from = self.at.point.block;
         self.machine().cross(&mut path, next);
         if from < next {
-            self.solver.observe(self.function.symbol, arrival(next), std::slice::from_ref(&path));
+            self.solver.observe(self.at.function.symbol, arrival(next), std::slice::from_ref(&path));
         }
         if let Some(section) = self.section {
             if !section.blocks.contains(&next) {
@@ -230,7 +219,7 @@ impl<'db> Fixpoint<'_, 'db> {
                 path.state.rewrite_headers(|header| !header.marks.is_empty(), |header| header.marks.age());
             }
         }
-        let due = self.flow.block(next).loops_from.filter(|_| next <= from).unwrap_or(next);
+        let due = self.at.flow.block(next).loops_from.filter(|_| next <= from).unwrap_or(next);
         agenda.entry((due, Reverse(next))).or_default().push(*path.state);
     }
 }

@@ -1,9 +1,10 @@
 //! A state on its way through the program. In an exact run it remembers how it got here.
 
-use std::sync::Arc;
+use smallvec::{SmallVec, smallvec};
 
-use crate::heap::{Formula, Lin, NodeId, Range, Spot, State, Value};
-use crate::ir::{Comparison, Name, Symbol};
+use super::{Event, Halt, History, Obstacle};
+use crate::heap::{Class, Lin, Node, NodeId, State, Storage, Value};
+use crate::limits::LIMITS;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Path {
@@ -20,102 +21,89 @@ impl From<State> for Path {
     }
 }
 
-/// Who chooses the value of an unknown.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Source {
-    /// `rand`, or a function without a body.
-    Call,
-    /// The command line, a file or the clock.
-    Environment,
-    Caller,
-    /// The program, in a way that is not tracked: no value can be promised.
-    Untracked,
-}
+pub(super) type Paths = SmallVec<[Path; 1]>;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Event {
-    Unknown {
-        unknown: u32,
-        range: Range,
-        source: Source,
-    },
-    Derived {
-        unknown: u32,
-        formula: Formula,
-    },
-    Assumed {
-        test: Comparison,
-        left: Lin,
-        right: Lin,
-    },
-    /// The result of a library function, or the length of a string: the same for the same arguments.
-    Computed {
-        callee: Option<Symbol>,
-        args: Vec<Value>,
-        result: Lin,
-    },
-    Allocated(NodeId),
-    AllocationFailed(NodeId),
-    ReallocationFailed(NodeId),
-    Freed(NodeId),
-    Expired(NodeId),
-    /// A variable that pointed at this node went out of scope.
-    Left(Name, NodeId),
-    Linked {
-        node: NodeId,
-        offset: i64,
-        value: Value,
-    },
-    /// A branch that could have gone either way, or that tested a pointer.
-    Branched(bool),
-    Called(Symbol),
-    Returned,
-    /// The entry heap was taken to have a null pointer here.
-    CallerGaveNull,
-    /// That null was in a field that the program only glances at, which an invariant may well rule out.
-    UnlikelyNull,
-    /// Two pointers of the entry heap were taken to be equal.
-    CallerGaveAlias,
-    /// Code that cannot be seen was given pointers.
-    Escaped,
-    /// A pointer was turned into bits, from which the program may get it back.
-    PointerHidden,
-    /// A step was taken that may not be possible.
-    Guessed,
-    /// The heap at this moment; recorded only for pictures.
-    Seen(Arc<State>),
-    /// The same, just before a function's variables end.
-    Returning(Arc<State>),
-}
+/// Paths, each with the value that was computed on it.
+pub(super) type Outcomes = SmallVec<[(Path, Value); 1]>;
 
-impl Event {
-    /// Whether it stores into one of these cells.
-    pub fn links(&self, cells: &[(NodeId, i64)]) -> bool {
-        matches!(*self, Self::Linked { node, offset, .. } if cells.contains(&(node, offset)))
-    }
-}
-
-/// A list that forks of a path share.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct History(Option<Arc<(Spot, Event, History)>>);
-
-impl History {
-    pub fn push(&mut self, spot: Spot, event: Event) {
-        *self = Self(Some(Arc::new((spot, event, std::mem::take(self)))));
+impl Path {
+    pub fn is_exact(&self) -> bool {
+        self.history.is_kept()
     }
 
-    pub fn newest_first(&self) -> impl Iterator<Item = (Spot, &Event)> {
-        std::iter::successors(self.0.as_deref(), |(_, _, earlier)| earlier.0.as_deref())
-            .map(|(spot, event, _)| (*spot, event))
+    /// Adds an event to the history, with the heap if pictures are wanted.
+    pub fn log(&mut self, event: Event) {
+        if self.history.has_pictures()
+            && !matches!(event, Event::Unknown { .. } | Event::Derived { .. } | Event::Assumed { .. })
+        {
+            self.history.push(Event::Seen(self.state.clone().into()));
+        }
+        self.history.push(event);
     }
-}
 
-impl Drop for History {
-    // One link at a time, as histories are longer than a stack is deep.
-    fn drop(&mut self) {
-        let mut link = self.0.take();
-        while let Some((_, _, mut earlier)) = link.and_then(Arc::into_inner) {
-            link = earlier.0.take();
+    /// Asks the caller for a node, if it was withheld.
+    pub fn require(&self, node: NodeId) -> Result<(), Halt> {
+        match self.state.node(node) {
+            Node::Withheld { .. } => Err(self.need(node)),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn focus(self, slot: usize) -> Result<Paths, Halt> {
+        let value = self.state.variables[slot];
+        if !matches!(value, Value::Weak { .. })
+            && value.node().is_none_or(|node| self.state.node(node).summary().is_none())
+        {
+            return Ok(smallvec![self]);
+        }
+        // A summary that turns out absent or shorter may have been all that held something.
+        let cases = self.state.focus(slot)?.into_iter();
+        Ok(cases
+            .map(|state| Self {
+                state: Box::new(state),
+                history: self.history.clone(),
+                dropped: self.dropped,
+            })
+            .collect())
+    }
+
+    pub fn need(&self, node: NodeId) -> Halt {
+        let cutpoint = self.state.held.iter().position(|held| held.node() == Some(node));
+        cutpoint.map_or(
+            Halt::GiveUp(Obstacle::Imprecise("a recursion reaches into its caller's heap")),
+            Halt::Need,
+        )
+    }
+
+    pub fn drop_value(&mut self, old: Value) {
+        let Some(node) = old.node() else { return self.dropped |= old.is_address() };
+        let named = |root: Value| {
+            root.pointer().is_some_and(|root| root.node == node && root.port == crate::heap::Port::Root)
+        };
+        // Mostly it was loaded from a block that a variable near by still names.
+        let holds = |root: &Value| {
+            let block = root.node().and_then(|root| self.state.node(root).block());
+            block.is_some_and(|block| {
+                block.cells.iter().take(LIMITS.near_holders).any(|cell| named(cell.value))
+            })
+        };
+        let variables = || self.state.variables.iter().rev();
+        self.dropped = self.dropped
+            || !variables().filter(|value| value.is_address()).take(LIMITS.near_holders).any(holds)
+                && !variables().chain(&self.state.held).copied().any(named);
+    }
+
+    /// Remembers the largest record that a block has been used as.
+    pub fn retype(&mut self, pointer: Value, layout: crate::ir::Layout) {
+        let Some(pointer) = pointer.pointer().filter(|pointer| pointer.offset == Lin::ZERO) else { return };
+        let Node::Block(block) = self.state.node(pointer.node) else { return };
+        let fits = self.state.facts.range(block.size).most >= layout.size.into();
+        let larger = block.header.class.layout.is_none_or(|old| old.size < layout.size && fits);
+        if larger
+            && block.tables.is_empty()
+            && matches!(block.header.storage, Storage::Heap | Storage::Assumed)
+        {
+            self.state.block_mut(pointer.node).header.class = Class::of(layout);
         }
     }
 }

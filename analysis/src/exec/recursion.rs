@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::context::{self, Analysis, Entry, Outcome};
 use super::fixpoint::{Fixpoint, Section};
-use super::{Gap, Halt, Mode, Notes, Obstacle, Path, Standing, code};
+use super::{Cursor, Gap, Halt, Mode, Notes, Obstacle, Path, Standing, code};
 use crate::db::Db;
 use crate::heap::{Abstraction, Class, Joining, Merging, Precision, Spot, State, StateSet, Value, Walked};
 use crate::ir::{BlockId, Point, Symbol};
@@ -142,27 +142,24 @@ impl<'db> Solver<'db> {
 
     /// Runs the blocks of a section from `states`, marking accesses. Calls become queries of their own.
     pub fn track(mut self, function: Symbol, mode: Mode, section: &Section, states: Vec<State>) -> Notes {
-        let (code, flow) = code(self.db, function).expect("it was analysed");
+        let at = Cursor::new(code(self.db, function).expect("it was analysed"), 0);
         let mut notes = Notes::default();
         self.component = None;
-        let point = Point { block: section.blocks.start, index: 0 };
         let mut run = Fixpoint {
             slice: prepass::slice(self.db, function),
             solver: &mut self,
-            function: code,
-            flow,
+            at,
             mode,
             notes: &mut notes,
-            point,
             section: Some(section),
         };
-        if let Err(halt) = run.from(point.block, states) {
+        if let Err(halt) = run.from(section.blocks.start, states) {
             let obstacle = if let Halt::GiveUp(obstacle) = halt {
                 obstacle
             } else {
                 Obstacle::Imprecise("it reaches into the heap of a pending call")
             };
-            let spot = Spot { function, point: run.point };
+            let spot = run.at.spot();
             notes.gaps.push(Gap { obstacle, spot });
         }
         notes.assumptions.extend(
@@ -175,22 +172,21 @@ impl<'db> Solver<'db> {
     fn evaluate(&mut self, row: usize) -> Result<(), Halt> {
         (self.rows[row].round, self.rows[row].provisional) = (self.round, false);
         let entry = Arc::clone(&self.rows[row].entry);
-        let (function, flow) = code(self.db, entry.function).expect("only functions with a body are entered");
+        let at =
+            Cursor::new(code(self.db, entry.function).expect("only functions with a body are entered"), 0);
         let mut state = entry.state.clone();
-        state.variables.resize(function.frame_size(), Value::Uninitialised);
-        let (mut notes, point) = (Notes::default(), Point { block: BlockId(0), index: 0 });
+        state.variables.resize(at.function.frame_size(), Value::Uninitialised);
+        let mut notes = Notes::default();
         let mut run = Fixpoint {
             slice: prepass::slice(self.db, entry.function),
             solver: self,
-            function,
-            flow,
+            at,
             mode: entry.mode,
             notes: &mut notes,
-            point,
             section: None,
         };
-        let exits = run.from(point.block, vec![state]);
-        let spot = Spot { function: entry.function, point: run.point };
+        let exits = run.from(BlockId(0), vec![state]);
+        let spot = run.at.spot();
         self.rows[row].notes = notes;
         match exits.and_then(|exits| self.add_exits(row, exits)) {
             Err(Halt::Need(cutpoint)) => {

@@ -1,6 +1,6 @@
 //! What a run has come across, and what that leaves of a proof.
 
-use super::machine::{Conflict, Effect};
+use super::{Conflict, Effect};
 use crate::fault::{Assumption, Gap, Obstacle, Premise, Suspicion, Trouble};
 use crate::sets::add_new;
 

@@ -3,18 +3,17 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::Machine;
-use super::address::holds_pointers;
-use crate::exec::{Event, Fault, Halt, Obstacle, Path, Premise};
+use super::element::holds_pointers;
+use crate::exec::checks::{All, Check, Target};
+use crate::exec::{Halt, Obstacle, Path, Premise, numbers};
 use crate::heap::{ENDLESS, Lin, NodeId, Pointer, Range, Storage, Touch, Value};
 use crate::ir::{BinaryOp, Comparison, Place};
 use crate::limits::LIMITS;
 use crate::sets::sort;
 
-const NULL_PAGE: i128 = 1 << 16;
-
 /// Bytes of a block without tables in the way, unless `whole` is false.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Bytes {
+pub(in crate::exec) struct Bytes {
     pub node: NodeId,
     pub start: i64,
     pub end: i64,
@@ -23,130 +22,50 @@ pub(super) struct Bytes {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Access {
+pub(in crate::exec) struct Access {
     pub length: Lin,
     pub touch: Touch,
     /// It moves a pointer, so the very cell must be found.
     pub pointer: bool,
 }
 
-pub(super) type Located = SmallVec<[(Path, Bytes); 1]>;
+pub(in crate::exec) type Located = SmallVec<[(Path, Bytes); 1]>;
 
 impl Machine<'_, '_> {
-    pub(super) fn locate(&mut self, path: Path, place: Place, access: Access) -> Result<Located, Halt> {
+    pub fn locate(&mut self, path: Path, place: Place, access: Access) -> Result<Located, Halt> {
         let mut located = Located::new();
-        for mut path in self.focused(path, place.base)? {
-            let base = self.value(&mut path, place.base)?;
+        for mut path in self.at.focused(path, place.base)? {
+            let base = self.at.value(&mut path, place.base)?;
             if let Some(record) = place.record {
                 path.retype(base, record);
             }
-            let Some(pointer) = self.dereference(&mut path, base, place.offset, access.touch)? else {
-                continue;
+            base.node().map_or(Ok(()), |node| path.require(node))?;
+            let pointer = base.pointer().map(|pointer| Pointer {
+                offset: path.state.facts.settled(pointer.offset).shifted(place.offset),
+                ..pointer
+            });
+            let target = Target {
+                address: pointer.map_or(base, Value::Pointer),
+                length: access.length,
+                touch: access.touch,
             };
-            if !self.check_bounds(&mut path, pointer, access.length) {
-                continue;
+            let onward = All.access(&mut self.journal, &mut path, target);
+            let Some(pointer) = pointer.filter(|_| onward.is_continue()) else { continue };
+            if path.state.block(pointer.node).header.untested {
+                path.state.block_mut(pointer.node).header.untested = false;
             }
             for (mut path, bytes) in self.resolve(path, pointer, access)? {
-                self.track(&mut path, bytes, access.touch, place.record.map(|record| (record, place.offset)));
+                self.marker.mark(
+                    &mut self.journal,
+                    &mut path,
+                    bytes,
+                    access.touch,
+                    place.record.map(|record| (record, place.offset)),
+                );
                 located.push((path, bytes));
             }
         }
         Ok(located)
-    }
-
-    /// The pointer, if it leads to a live block.
-    fn dereference(
-        &mut self,
-        path: &mut Path,
-        base: Value,
-        offset: i64,
-        touch: Touch,
-    ) -> Result<Option<Pointer>, Halt> {
-        let Some(pointer) = base.pointer() else {
-            let null = matches!(base, Value::Int(address) if path.state.facts.range(address).within(Range::new(-NULL_PAGE, NULL_PAGE)));
-            self.junk(path, base, if null { Fault::NullDeref } else { Fault::JunkDeref });
-            return Ok(None);
-        };
-        self.require(path, pointer.node)?;
-        let header = &path.state.block(pointer.node).header;
-        let fault = match header.storage {
-            Storage::Freed => Some(Fault::UseAfterFree),
-            Storage::Expired => Some(Fault::UseAfterScope),
-            Storage::Literal if touch != Touch::Read => Some(Fault::WriteToLiteral),
-            _ => None,
-        };
-        if let Some(fault) = fault {
-            self.fault(path, fault, &[pointer.node]);
-            return Ok(None);
-        }
-        if header.storage == Storage::Assumed {
-            self.rely_on(Premise::Entry);
-        }
-        if header.untested {
-            // Nothing but an allocation may be taken to succeed without saying so.
-            if header.storage == Storage::Library {
-                self.rely_on(Premise::NonNull);
-            }
-            if header.storage == Storage::Heap && self.db.options().report_unchecked_alloc {
-                self.fault(path, Fault::UncheckedAlloc, &[pointer.node]);
-            }
-            path.state.block_mut(pointer.node).header.untested = false;
-        }
-        Ok(Some(Pointer { offset: path.state.facts.settled(pointer.offset).shifted(offset), ..pointer }))
-    }
-
-    /// A fault with a value that is no pointer. Untracked bits may well have been one.
-    pub(super) fn junk(&mut self, path: &mut Path, value: Value, fault: Fault) {
-        if !matches!(value, Value::Uninitialised) && fault != Fault::NullDeref {
-            self.log(path, Event::Guessed);
-            self.notes.lose_track();
-        }
-        self.fault(path, fault, &[]);
-    }
-
-    /// Whether the access may be inside its block.
-    fn check_bounds(&mut self, path: &mut Path, pointer: Pointer, length: Lin) -> bool {
-        let block = path.state.block(pointer.node);
-        let (size, start) = (block.size, pointer.offset);
-        if size == Lin::of(ENDLESS) {
-            if start.unknown != 0 {
-                self.rely_on(Premise::Bounds);
-            }
-            return true;
-        }
-        let end = start.plus(length).unwrap_or_else(|| {
-            self.compute(
-                path,
-                crate::heap::Formula { op: BinaryOp::Add, left: start, right: length, ty: None },
-            )
-        });
-        for (low, high) in [(Lin::ZERO, start), (end, size)] {
-            let excess = path.state.facts.excess(low, high);
-            if excess <= 0 {
-                continue;
-            }
-            if self.exact.is_some() {
-                let mut outside = path.clone();
-                if self.assume(&mut outside, Comparison::Lt, high, low) {
-                    self.fault(&outside, Fault::OutOfBounds, &[pointer.node]);
-                }
-                if !self.assume(path, Comparison::Le, low, high) {
-                    return false;
-                }
-            } else if path.state.facts.excess(high, low) < 0 {
-                self.fault(path, Fault::OutOfBounds, &[]);
-                return false;
-            } else {
-                // A guard on a variable size is often a sum that the facts cannot hold, so it places nothing.
-                let placed = excess < LIMITS.placed_offset
-                    && (high.unknown == 0 || high.unknown == low.unknown || high == start);
-                if !placed {
-                    self.rely_on(Premise::Bounds);
-                }
-                self.fault(path, if placed { Fault::OutOfBounds } else { Fault::UnplacedIndex }, &[]);
-            }
-        }
-        true
     }
 
     fn resolve(&mut self, mut path: Path, pointer: Pointer, access: Access) -> Result<Located, Halt> {
@@ -179,14 +98,14 @@ impl Machine<'_, '_> {
             let records = block.header.class.layout.filter(|layout| {
                 holds_pointers(*layout) && i64::from(offset.scale) % layout.size.max(1) as i64 == 0
             });
-            if self.exact.is_some()
+            if path.is_exact()
                 && (access.pointer
                     || records.is_some()
                     || path.state.facts.range(offset).most - path.state.facts.range(offset).least
                         <= i128::from(offset.scale).abs())
             {
                 return self.pin(path, pointer, access);
-            } else if self.exact.is_none()
+            } else if !path.is_exact()
                 && (access.pointer || records.is_some())
                 && block.header.storage != Storage::Element
             {
@@ -215,7 +134,7 @@ impl Machine<'_, '_> {
             .filter(|_| start < 0 || i128::from(end) > LIMITS.placed_offset || offset.unknown != 0)
         {
             if start < first || end > last {
-                self.rely_on(Premise::Bounds);
+                self.journal.rely_on(Premise::Bounds);
             }
             (start, end) = (start.max(first), end.min(last));
         }
@@ -240,11 +159,13 @@ impl Machine<'_, '_> {
         let mut located = Located::new();
         for value in cases.into_iter().filter_map(|at| i64::try_from(first + at * step).ok()) {
             let mut path = path.clone();
-            if self.assume(&mut path, Comparison::Eq, pointer.offset, Lin::of(value)) {
+            if numbers::assume(&mut path, Comparison::Eq, pointer.offset, Lin::of(value)) {
                 located.extend(self.resolve(path, Pointer { offset: Lin::of(value), ..pointer }, access)?);
             }
         }
-        self.exact.iter_mut().for_each(|exact| exact.pruned |= !all);
+        if !all {
+            self.journal.prune();
+        }
         Ok(located)
     }
 }

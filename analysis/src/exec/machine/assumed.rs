@@ -11,18 +11,18 @@ use crate::schema::{self, Found};
 
 impl Machine<'_, '_> {
     fn found(&self) -> Option<Found> {
-        Some(schema::load_at(self.db, self.function.symbol, self.point)?.found)
-            .filter(|_| self.mode.is_open())
+        Some(schema::load_at(self.journal.db, self.at.function.symbol, self.at.point)?.found)
+            .filter(|_| self.journal.mode.is_open())
     }
 
     /// A block of its own for a pointer that has not been looked at yet.
     pub(super) fn assume_target(&mut self, path: &mut Path, bytes: Bytes, to: LocalId) -> Value {
-        self.rely_on(Premise::Entry);
+        self.journal.rely_on(Premise::Entry);
         let holder = &path.state.block(bytes.node).header;
-        let mut target = Block::assumed(class_of(self.function.local(to).pointee));
+        let mut target = Block::assumed(class_of(self.at.function.local(to).pointee));
         target.header.marks = holder.marks.inherited();
         let is_followed = |offset: i64| {
-            prepass::footprint(self.db, self.function.symbol)
+            prepass::footprint(self.journal.db, self.at.function.symbol)
                 .followed
                 .as_ref()
                 .is_none_or(|followed| followed.contains(&offset))
@@ -50,10 +50,10 @@ impl Machine<'_, '_> {
             path.state.block(node).read(start, start + bytes.end - bytes.start).value
                 == Value::Lazy(Provider::Caller)
         };
-        let class = self.function.local(to).pointee.filter(|layout| layout.is_record()).map(Class::of);
+        let class = self.at.function.local(to).pointee.filter(|layout| layout.is_record()).map(Class::of);
         if class.is_none()
             || !bytes.whole
-            || self.mode.is_marking()
+            || self.journal.mode.is_marking()
             || !is_unread(bytes.node, bytes.start)
             || self.found() != Some(Found::Shared)
         {
@@ -64,14 +64,16 @@ impl Machine<'_, '_> {
         let alike =
             path.state.nodes().filter(|(id, node)| *id != bytes.node && node.block().is_some_and(is_alike));
         let aliases: Vec<NodeId> = alike.map(|(id, _)| id).take(LIMITS.aliases).collect();
-        if let Some(exact) = &mut self.exact {
-            exact.pruned |= !aliases.is_empty();
+        if path.is_exact() {
+            if !aliases.is_empty() {
+                self.journal.prune();
+            }
             return Vec::new();
         }
         let case = |alias: NodeId| {
             let mut path = path.clone();
             path.state.block_mut(bytes.node).write(Cell::new(bytes.start, bytes.end, Value::to(alias)));
-            self.assign(&mut path, to, Value::to(alias));
+            self.at.assign(&mut path, to, Value::to(alias));
             path
         };
         aliases.into_iter().map(case).collect()

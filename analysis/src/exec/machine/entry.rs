@@ -1,7 +1,7 @@
 //! The state in which a program starts, or a function is taken to start without a caller.
 
-use super::{Machine, literal};
-use crate::exec::{Path, Source};
+use super::Machine;
+use crate::exec::{History, Path, Source, literal, numbers};
 use crate::heap::{Block, Cell, Class, ENDLESS, Lin, Provider, Range, Storage, Value};
 use crate::ir::{self, Global, IntType, LocalId, Operand, Scalar, Symbol};
 use crate::limits::LIMITS;
@@ -9,9 +9,10 @@ use crate::prepass;
 
 impl Machine<'_, '_> {
     /// The globals, and a value for each parameter.
-    pub fn start(&mut self, globals: &[Symbol]) -> Path {
-        let mut path = Path::from(crate::heap::State::default());
-        let globals: Vec<_> = globals.iter().map(|&symbol| (symbol, ir::global(self.db, symbol))).collect();
+    pub fn start(&mut self, globals: &[Symbol], history: History) -> Path {
+        let mut path = Path { history, ..Path::from(crate::heap::State::default()) };
+        let globals: Vec<_> =
+            globals.iter().map(|&symbol| (symbol, ir::global(self.journal.db, symbol))).collect();
         for (symbol, global) in &globals {
             let block = self.global_block(*symbol, *global);
             let address = path.state.add_block(block);
@@ -22,23 +23,23 @@ impl Machine<'_, '_> {
         {
             self.initialise(&mut path, global);
         }
-        for param in (0..self.function.params).map(LocalId) {
-            let value = match self.function.scalar(Operand::Local(param)) {
-                Some(Scalar::Int(ty)) if !self.mode.is_open() => Value::Int(self.unknown(
+        for param in (0..self.at.function.params).map(LocalId) {
+            let value = match self.at.function.scalar(Operand::Local(param)) {
+                Some(Scalar::Int(ty)) if !self.journal.mode.is_open() => Value::Int(numbers::unknown(
                     &mut path,
                     Range::new(1, Range::of(ty).most.min(1 << 20)),
                     Source::Environment,
                 )),
-                _ if !self.mode.is_open() => path.state.add_block(Block::of_library()),
+                _ if !self.journal.mode.is_open() => path.state.add_block(Block::of_library()),
                 Some(scalar) => {
-                    self.arbitrary(&mut path, scalar, self.function.local(param).pointee, Source::Caller)
+                    super::arbitrary(&mut path, scalar, self.at.function.local(param).pointee, Source::Caller)
                 }
                 None => Value::Data,
             };
             path.state.variables.push(value);
         }
-        if let (Some(exact), [Value::Int(argc), argv, ..], false) =
-            (&mut self.exact, &path.state.variables[..], self.mode.is_open())
+        if let (false, [Value::Int(argc), argv, ..], Some(exact)) =
+            (self.journal.mode.is_open(), &path.state.variables[..], self.journal.exact())
         {
             exact.command_line = argv.node().map(|argv| (argv, *argc));
         }
@@ -47,8 +48,8 @@ impl Machine<'_, '_> {
 
     /// Whether a global still has the value that it was defined with.
     fn is_initial(&self, global: &Global) -> bool {
-        let private = global.symbol.scope.is_some() && !prepass::is_changed(self.db, global.symbol);
-        global.initial.is_some() && (!self.mode.is_open() || global.constant || private)
+        let private = global.symbol.scope.is_some() && !prepass::is_changed(self.journal.db, global.symbol);
+        global.initial.is_some() && (!self.journal.mode.is_open() || global.constant || private)
     }
 
     fn global_block(&self, symbol: Symbol, global: Option<&Global>) -> Block {
@@ -77,7 +78,7 @@ impl Machine<'_, '_> {
     fn initialise(&self, path: &mut Path, global: &Global) {
         let Some(node) = path.state.global(global.symbol).and_then(Value::node) else { return };
         let cells = global.initial.as_deref().unwrap_or_default();
-        let blur = self.exact.is_none() && cells.len() > LIMITS.initial_cells;
+        let blur = !path.is_exact() && cells.len() > LIMITS.initial_cells;
         let numbers = global
             .layout
             .fields
@@ -88,7 +89,7 @@ impl Machine<'_, '_> {
         }
         for cell in cells {
             let value = match cell.value {
-                Some((Operand::Int(value), by)) => Value::Int(self.number(path, value + i128::from(by))),
+                Some((Operand::Int(value), by)) => Value::Int(numbers::number(path, value + i128::from(by))),
                 Some((Operand::Function(symbol), _)) => Value::Function(symbol),
                 Some((Operand::Text(text), by)) => path.state.add_block(literal(text)).moved(Lin::of(by)),
                 Some((Operand::Global(symbol), by)) => {
@@ -115,7 +116,7 @@ impl Machine<'_, '_> {
         args: &[Operand],
     ) -> Result<Vec<Value>, crate::exec::Halt> {
         let extra = args.get(callee.params as usize..).unwrap_or_default();
-        let mut extra = extra.iter().map(|&arg| self.value(path, arg)).collect::<Result<Vec<_>, _>>()?;
+        let mut extra = extra.iter().map(|&arg| self.at.value(path, arg)).collect::<Result<Vec<_>, _>>()?;
         let live = |value: &Value| {
             value
                 .node()
@@ -139,7 +140,7 @@ impl Machine<'_, '_> {
             );
         }
         let value =
-            |index: usize| args.get(index).map_or(Ok(Value::Uninitialised), |&arg| self.value(path, arg));
+            |index: usize| args.get(index).map_or(Ok(Value::Uninitialised), |&arg| self.at.value(path, arg));
         (0..callee.params as usize).map(value).collect()
     }
 }

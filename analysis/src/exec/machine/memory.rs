@@ -1,10 +1,11 @@
 //! Loads, stores and copies.
 
+use super::Machine;
 use super::access::{Access, Bytes};
-use super::{Machine, Paths};
-use crate::exec::{Event, Halt, Obstacle, Path, Source};
+use crate::exec::{Event, Halt, Obstacle, Path, Paths, Source, numbers};
 use crate::heap::{Block, Cell, Lin, Provider, Range, Storage, Touch, Value};
 use crate::ir::{IntType, LocalId, Operand, Place, Scalar};
+use crate::limits::LIMITS;
 
 /// What a store keeps track of.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,10 +38,10 @@ impl Machine<'_, '_> {
             }
             paths.extend(self.aliased(&path, bytes, to));
             let value = self.read(&mut path, bytes, to, scalar);
-            self.assign(&mut path, to, value);
+            self.at.assign(&mut path, to, value);
             // Variables point only at the first block of a summary.
             match value.pointer().filter(|pointer| pointer.port != crate::heap::Port::Root) {
-                Some(_) => paths.extend(path.focus(self.slot(to))?),
+                Some(_) => paths.extend(path.focus(self.at.slot(to))?),
                 None => paths.push(path),
             }
         }
@@ -64,14 +65,14 @@ impl Machine<'_, '_> {
         if cell.value == Value::Data
             && block.overlapping(bytes.start, bytes.end).iter().any(|cell| cell.value.is_address())
         {
-            self.log(path, Event::PointerHidden);
+            path.log(Event::PointerHidden);
             return Value::Data;
         }
         let value = match (cell.value, scalar) {
             (Value::Int(term), Scalar::Int(ty)) => {
                 if ty.signed != cell.signed && ty.bytes <= 8 {
                     _ = path.state.facts.confine(term, Range::of(IntType { signed: cell.signed, ..ty }));
-                    return Value::Int(self.wrapped(path, term, ty));
+                    return Value::Int(numbers::wrapped(path, term, ty));
                 }
                 return cell.value;
             }
@@ -79,19 +80,22 @@ impl Machine<'_, '_> {
                 return if cell.value.is_address() { cell.value } else { Value::Data };
             }
             // An uninitialised integer may really be anything.
-            (Value::Uninitialised, Scalar::Int(_)) if remember && self.exact.is_some() => {
-                self.arbitrary(path, scalar, None, Source::Environment)
+            (Value::Uninitialised, Scalar::Int(_)) if remember && path.is_exact() => {
+                super::arbitrary(path, scalar, None, Source::Environment)
             }
-            (Value::Data, Scalar::Int(_)) => self.arbitrary(path, scalar, None, Source::Untracked),
-            (Value::Lazy(Provider::Library), Scalar::Int(_)) => self.arbitrary(
+            (Value::Data, Scalar::Int(_)) => super::arbitrary(path, scalar, None, Source::Untracked),
+            (Value::Lazy(Provider::Library), Scalar::Int(_)) => super::arbitrary(
                 path,
                 scalar,
                 None,
                 if remember { Source::Environment } else { Source::Untracked },
             ),
-            (Value::Lazy(Provider::Caller), Scalar::Int(_)) => {
-                self.arbitrary(path, scalar, None, if remember { Source::Caller } else { Source::Untracked })
-            }
+            (Value::Lazy(Provider::Caller), Scalar::Int(_)) => super::arbitrary(
+                path,
+                scalar,
+                None,
+                if remember { Source::Caller } else { Source::Untracked },
+            ),
             (Value::Lazy(Provider::Library), Scalar::Pointer { .. }) => {
                 let mut target = Block::of_library();
                 target.header.untested = true;
@@ -116,13 +120,13 @@ impl Machine<'_, '_> {
         kept: Kept,
     ) -> Result<Paths, Halt> {
         let mut access = scalar_access(scalar, Touch::Write);
-        access.pointer |= operand.local().is_some() && self.value(&mut path, operand)?.is_address();
+        access.pointer |= operand.local().is_some() && self.at.value(&mut path, operand)?.is_address();
         let mut paths = Paths::new();
         for (mut path, bytes) in self.locate(path, to, access)? {
-            if matches!(scalar, Scalar::Int(_)) && self.value(&mut path, operand)?.term().is_some() {
-                self.integer(&mut path, operand)?;
+            if matches!(scalar, Scalar::Int(_)) && self.at.value(&mut path, operand)?.term().is_some() {
+                self.at.integer(&mut path, operand)?;
             }
-            let value = match self.value(&mut path, operand)? {
+            let value = match self.at.value(&mut path, operand)? {
                 Value::Int(_) if kept == Kept::Pointers || matches!(scalar, Scalar::Float { .. }) => {
                     Value::Data
                 }
@@ -141,18 +145,12 @@ impl Machine<'_, '_> {
     }
 
     /// Replaces bytes with `cells`; if only some of the bytes are meant, all become unknown.
-    pub(super) fn write(
-        &mut self,
-        path: &mut Path,
-        bytes: Bytes,
-        cells: &[Cell],
-        links: bool,
-    ) -> Result<(), Halt> {
+    pub fn write(&mut self, path: &mut Path, bytes: Bytes, cells: &[Cell], links: bool) -> Result<(), Halt> {
         let Bytes { node, start, end, whole } = bytes;
         let block = path.state.block(node);
         if block.header.storage == Storage::Library {
             cells.iter().filter_map(|cell| cell.value.node()).for_each(|target| path.state.disown(target));
-            if self.exact.is_some() {
+            if path.is_exact() {
                 let block = path.state.block_mut(node);
                 block.header.pristine = false;
                 block.write(Cell::new(start, end, Value::Data));
@@ -183,21 +181,21 @@ impl Machine<'_, '_> {
         if unchanged {
             return Ok(());
         }
-        if self.mode.is_marking() && cleared != (start, end) {
+        if self.journal.mode.is_marking() && cleared != (start, end) {
             return Err(Halt::GiveUp(Obstacle::Imprecise("an array is written in bulk and by element")));
         }
         cells
             .iter()
             .filter(|cell| cell.value.is_address())
             .for_each(|cell| path.state.note_store(node, cell.value));
+        let is_exact = path.is_exact();
         let block = path.state.block_mut(node);
         block.header.pristine &= !links;
         block.tables.retain(|table| table.end <= start || end <= table.start);
         if !whole || cleared != (start, end) {
             // In an assumed block, what may be left of the old bytes is still the caller's.
             let lazy = lazy || matches!(cells, [Cell { value: Value::Lazy(Provider::Caller), .. }]);
-            let blurred =
-                if lazy && self.exact.is_none() { Value::Lazy(Provider::Caller) } else { Value::Data };
+            let blurred = if lazy && !is_exact { Value::Lazy(Provider::Caller) } else { Value::Data };
             block.write(Cell::new(cleared.0, cleared.1, blurred));
         }
         if whole {
@@ -207,18 +205,18 @@ impl Machine<'_, '_> {
             cells.iter().for_each(|&cell| block.write(cell));
         }
         if hides || !whole && cells.iter().any(|cell| cell.value.is_address()) {
-            self.log(path, Event::PointerHidden);
+            path.log(Event::PointerHidden);
         }
         for cell in cells
             .iter()
             .filter(|cell| links && whole && (cell.value.is_address() || cell.value == Value::NULL))
         {
-            self.log(path, Event::Linked { node, offset: cell.start, value: cell.value });
+            path.log(Event::Linked { node, offset: cell.start, value: cell.value });
         }
         Ok(())
     }
 
-    pub(super) fn fill(&mut self, path: Path, to: Place, length: Lin, value: Value) -> Result<Paths, Halt> {
+    pub fn fill(&mut self, path: Path, to: Place, length: Lin, value: Value) -> Result<Paths, Halt> {
         let mut paths = Paths::new();
         for (mut path, mut bytes) in
             self.locate(path, to, Access { length, touch: Touch::Write, pointer: false })?
@@ -226,6 +224,7 @@ impl Machine<'_, '_> {
             // A variable length that is the block's own size leaves nothing out.
             let size = path.state.block(bytes.node).size;
             let from_start = self
+                .at
                 .value(&mut path, to.base)?
                 .pointer()
                 .is_some_and(|to| to.node == bytes.node && to.offset == Lin::ZERO);
@@ -244,19 +243,13 @@ impl Machine<'_, '_> {
     }
 
     /// Puts the first `count` elements of an array in any order.
-    pub(super) fn permute(
-        &mut self,
-        path: Path,
-        array: Operand,
-        count: Lin,
-        stride: i64,
-    ) -> Result<Paths, Halt> {
+    pub fn permute(&mut self, path: Path, array: Operand, count: Lin, stride: i64) -> Result<Paths, Halt> {
         let mixed =
             Halt::GiveUp(Obstacle::Imprecise("an array of pointers is sorted while its elements differ"));
         let mut paths = Paths::new();
-        for mut path in self.focused(path, array)? {
+        for mut path in self.at.focused(path, array)? {
             let (length, start) =
-                (count.times(stride).ok_or(mixed)?, self.value(&mut path, array)?.pointer());
+                (count.times(stride).ok_or(mixed)?, self.at.value(&mut path, array)?.pointer());
             let access = Access { length, touch: Touch::Write, pointer: false };
             for (mut path, bytes) in self.locate(path, Place::at(array), access)? {
                 let block = path.state.block(bytes.node);
@@ -264,19 +257,20 @@ impl Machine<'_, '_> {
                     let table = &block.tables[table];
                     start.map(|start| start.offset) == Some(Lin::of(table.start))
                         && table.stride == stride
-                        && !self.mode.is_marking()
+                        && !self.journal.mode.is_marking()
                 });
                 let links =
                     block.overlapping(bytes.start, bytes.end).iter().any(|cell| cell.value.is_address());
                 match table {
                     _ if path.state.facts.proves_le(count, Lin::of(1)) => {}
-                    Some(table) => {
-                        path.state.mix_runs(bytes.node, table, count, self.mode.precision).ok_or(mixed)?
-                    }
+                    Some(table) => path
+                        .state
+                        .mix_runs(bytes.node, table, count, self.journal.mode.precision)
+                        .ok_or(mixed)?,
                     // The order that is kept may not be the real one.
-                    None if links && self.exact.is_some() => {
-                        self.log(&mut path, Event::Guessed);
-                        self.exact.iter_mut().for_each(|exact| exact.pruned = true);
+                    None if links && path.is_exact() => {
+                        path.log(Event::Guessed);
+                        self.journal.prune();
                     }
                     None if links || !block.tables.is_empty() || block.header.storage == Storage::Element => {
                         return Err(mixed);
@@ -301,7 +295,7 @@ impl Machine<'_, '_> {
         Ok(paths)
     }
 
-    pub(super) fn copy(&mut self, path: Path, to: Place, from: Place, length: Lin) -> Result<Paths, Halt> {
+    pub fn copy(&mut self, path: Path, to: Place, from: Place, length: Lin) -> Result<Paths, Halt> {
         let access = |touch| Access { length, touch, pointer: false };
         let mut paths = Paths::new();
         for (mut path, source) in self.locate(path, from, access(Touch::Read))? {
@@ -310,7 +304,7 @@ impl Machine<'_, '_> {
                 block.tables.iter().any(|table| table.start < source.end && source.start < table.end);
             let mut cells: Vec<Cell> = block.slice(source.start, source.end).collect();
             let links = cells.iter().any(|cell| cell.value.is_address());
-            let bulk = in_table && !self.mode.is_marking() || links && !source.whole;
+            let bulk = in_table && !self.journal.mode.is_marking() || links && !source.whole;
             // An array that holds only the caller's pointers still does after they are moved about.
             let callers = (bulk
                 || !source.whole
@@ -321,9 +315,9 @@ impl Machine<'_, '_> {
             } else if bulk {
                 return Err(Halt::GiveUp(Obstacle::Imprecise("an array of pointers is copied in bulk")));
             }
-            if let Some(text) =
-                block.text.filter(|_| source.whole && source.end - source.start <= 64 && self.exact.is_some())
-            {
+            if let Some(text) = block.text.filter(|_| {
+                source.whole && source.end - source.start <= LIMITS.spelled_letters as i64 && path.is_exact()
+            }) {
                 let letter = |at: i64| Cell::new(at, at + 1, Value::Int(Lin::of(text[at as usize].into())));
                 cells = (source.start..source.end).map(letter).collect();
             }
@@ -343,7 +337,7 @@ impl Machine<'_, '_> {
                 if callers {
                     target.whole = false;
                     moved = vec![Cell::new(target.start, target.end, Value::Lazy(Provider::Caller))];
-                    self.log(&mut path, Event::Guessed);
+                    path.log(Event::Guessed);
                 } else if !source.whole || !target.whole || in_table {
                     target.whole &= source.whole;
                     moved = vec![Cell::new(target.start, target.end, Value::Data)];

@@ -2,8 +2,8 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{Machine, Paths};
-use crate::exec::{Event, Fault, Halt, Obstacle, Path, Premise, Source};
+use super::Machine;
+use crate::exec::{Event, Fault, Halt, Obstacle, Path, Paths, Premise, Source, checks, library};
 use crate::heap::{Storage, Value};
 use crate::ir::{self, Function, LocalId, Operand, Scalar, Symbol};
 use crate::libc::{self, Model};
@@ -24,14 +24,14 @@ impl<'db> Machine<'_, 'db> {
         if let Operand::Function(symbol) = callee {
             return Ok(smallvec![self.callee(symbol)]);
         }
-        let targets = prepass::targets(self.db, self.function.symbol)
+        let targets = prepass::targets(self.journal.db, self.at.function.symbol)
             .iter()
             .find(|(register, _)| callee == Operand::Local(LocalId(*register)));
         let foreseen = targets.map_or(&[][..], |(_, targets)| targets);
-        Ok(match self.value(path, callee)? {
+        Ok(match self.at.value(path, callee)? {
             Value::Function(symbol) => match self.callee(symbol) {
                 // The call graph lacks this edge, so following it might never end.
-                Callee::Defined(_) if !foreseen.contains(&symbol) && self.exact.is_none() => {
+                Callee::Defined(_) if !foreseen.contains(&symbol) && !path.is_exact() => {
                     smallvec![Callee::Opaque(Obstacle::Imprecise(
                         "a function pointer passes through memory that is not followed",
                     ))]
@@ -40,11 +40,12 @@ impl<'db> Machine<'_, 'db> {
             },
             Value::Lazy(_) if foreseen.is_empty() => smallvec![Callee::Callback],
             Value::Lazy(_) => {
-                self.rely_on(Premise::Entry);
+                self.journal.rely_on(Premise::Entry);
                 foreseen.iter().map(|&symbol| self.callee(symbol)).collect()
             }
             value @ (Value::NULL | Value::Uninitialised) => {
-                self.junk(
+                checks::junk(
+                    &mut self.journal,
                     path,
                     value,
                     if value == Value::NULL { Fault::NullDeref } else { Fault::JunkDeref },
@@ -56,10 +57,10 @@ impl<'db> Machine<'_, 'db> {
     }
 
     fn callee(&self, symbol: Symbol) -> Callee<'db> {
-        match ir::function(self.db, symbol) {
+        match ir::function(self.journal.db, symbol) {
             Some(Ok(function)) => Callee::Defined(function),
             Some(Err(_)) => Callee::Opaque(Obstacle::Unreadable(symbol)),
-            None => libc::model_of(self.db, symbol)
+            None => libc::model_of(self.journal.db, symbol)
                 .map_or(Callee::Opaque(Obstacle::External(Some(symbol))), |model| {
                     Callee::Modelled(symbol, model)
                 }),
@@ -74,8 +75,8 @@ impl<'db> Machine<'_, 'db> {
         to: Option<LocalId>,
         args: &[Operand],
     ) -> Result<Paths, Halt> {
-        let values = args.iter().map(|&arg| self.value(&mut path, arg)).collect::<Result<Vec<_>, _>>()?;
-        let result = to.and_then(|to| self.function.scalar(Operand::Local(to)));
+        let values = args.iter().map(|&arg| self.at.value(&mut path, arg)).collect::<Result<Vec<_>, _>>()?;
+        let result = to.and_then(|to| self.at.function.scalar(Operand::Local(to)));
         let returns_pointer = matches!(result, Some(Scalar::Pointer { .. } | Scalar::FunctionPointer { .. }));
         let reaches = |value: &Value, test: &dyn Fn(Storage) -> bool| match value.node() {
             Some(node) => path.state.node(node).block().is_none_or(|block| test(block.header.storage)),
@@ -83,15 +84,15 @@ impl<'db> Machine<'_, 'db> {
         };
         let mut source = Source::Call;
         match *callee {
-            Callee::Modelled(symbol, ref model) => return self.call_library(path, symbol, model, to, args),
+            Callee::Modelled(symbol, ref model) => return library::call(self, path, symbol, model, to, args),
             // What a caller's function does with the caller's own data is the caller's affair.
             Callee::Callback
                 if !values.iter().any(|value| {
                     reaches(value, &|storage| !matches!(storage, Storage::Assumed | Storage::Literal))
                 }) =>
             {
-                self.rely_on(Premise::External(None));
-                self.hidden("a callback");
+                self.journal.rely_on(Premise::External(None));
+                self.journal.hidden("a callback");
                 source = Source::Caller;
             }
             Callee::Opaque(Obstacle::External(Some(_)))
@@ -100,7 +101,7 @@ impl<'db> Machine<'_, 'db> {
                         reaches(value, &|storage| !matches!(storage, Storage::Literal | Storage::Library))
                     }) =>
             {
-                self.hidden("a function without a body");
+                self.journal.hidden("a function without a body");
             }
             Callee::Opaque(obstacle) => {
                 self.escape(&mut path, &values, obstacle);
@@ -116,22 +117,22 @@ impl<'db> Machine<'_, 'db> {
     }
 
     pub fn unknown_result(&mut self, path: &mut Path, to: Option<LocalId>, source: Source) {
-        if let Some((to, scalar)) = to.and_then(|to| Some((to, self.function.scalar(Operand::Local(to))?))) {
-            let value = self.arbitrary(path, scalar, self.function.local(to).pointee, source);
-            self.assign(path, to, value);
+        if let Some((to, scalar)) = to.and_then(|to| Some((to, self.at.function.scalar(Operand::Local(to))?)))
+        {
+            let value = super::arbitrary(path, scalar, self.at.function.local(to).pointee, source);
+            self.at.assign(path, to, value);
         }
     }
 
     fn escape_globals(&mut self, path: &mut Path) {
-        self.log(path, Event::Guessed);
+        path.log(Event::Guessed);
         let globals: Vec<Value> = path.state.globals.iter().map(|(_, address)| *address).collect();
         path.state.escape(&globals);
     }
 
     pub fn escape(&mut self, path: &mut Path, roots: &[Value], obstacle: Obstacle) {
-        self.gap(obstacle);
-        self.exact.iter_mut().for_each(|exact| exact.pruned = true);
-        self.log(path, Event::Escaped);
+        self.journal.gap(obstacle);
+        path.log(Event::Escaped);
         path.state.escape(roots);
         path.dropped = true;
     }

@@ -12,8 +12,7 @@ use rustc_hash::FxHashMap;
 pub(crate) use story::{Happening, Step, Witness};
 use thread::{Runner, Thread};
 
-use super::machine::Exact;
-use super::{Assumption, Fault, Mode, Notes, Suspicion};
+use super::{Assumption, Exact, Fault, Mode, Notes, Suspicion};
 use crate::db::Db;
 use crate::heap::Spot;
 use crate::ir::Symbol;
@@ -44,17 +43,16 @@ pub(crate) struct Search<'db> {
 
 impl<'db> Search<'db> {
     pub fn new(db: &'db dyn Db, root: Symbol, globals: &[Symbol], mode: Mode, snapshots: bool) -> Self {
-        let exact = Exact { snapshots, ..Exact::default() };
         let mut runner = Runner {
             db,
             mode,
             notes: Notes::default(),
-            exact,
+            exact: Exact::default(),
             steps: 0,
             entered: FxHashMap::default(),
             stacks: Vec::new(),
         };
-        let start = runner.start(root, globals);
+        let start = runner.start(root, globals, snapshots);
         Self {
             runner,
             queue: start.iter().cloned().collect(),
@@ -159,7 +157,7 @@ impl<'db> Search<'db> {
             }
             *attempts += 1;
             self.runner.steps += faulted.path.history.newest_first().count() as u64 / 8;
-            match story::tell(&faulted, stack, self.runner.exact.snapshots) {
+            match story::tell(&faulted, stack) {
                 Some(witness) => {
                     *attempts = u32::MAX;
                     let known = self.witnesses.iter().any(|known| known.suspicion == witness.suspicion);

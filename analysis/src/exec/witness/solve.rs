@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::exec::machine::evaluate;
+use crate::exec::numbers::evaluate;
 use crate::exec::{Event, Source};
 use crate::heap::{Facts, Formula, Lin, Range};
 use crate::ir::Comparison;

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use super::solve::solve;
 use super::sure::{caller_chose, is_sure};
-use crate::exec::machine::Faulted;
-use crate::exec::{Event, Source, Suspicion};
+use crate::exec::{Event, Faulted, Source, Suspicion};
 use crate::heap::{NodeId, Spot, State, Value};
 use crate::ir::{Name, Symbol};
 use crate::limits::LIMITS;
@@ -61,7 +60,7 @@ pub(crate) enum Happening {
 }
 
 /// `None` unless the path is surely possible, whatever a caller of a library function may promise.
-pub(super) fn tell(faulted: &Faulted, stack: Vec<Spot>, snapshots: bool) -> Option<Witness> {
+pub(super) fn tell(faulted: &Faulted, stack: Vec<Spot>) -> Option<Witness> {
     let mut history: Vec<(Spot, &Event)> = faulted.path.history.newest_first().collect();
     history.reverse();
     let events: Vec<&Event> = history.iter().map(|(_, event)| *event).collect();
@@ -96,7 +95,8 @@ pub(super) fn tell(faulted: &Faulted, stack: Vec<Spot>, snapshots: bool) -> Opti
         },
     );
     let state = || last_seen.unwrap_or_else(|| Arc::new((*faulted.path.state).clone()));
-    let scene = snapshots.then(|| Scene { state: state(), blocks: faulted.blocks.clone() });
+    let scene =
+        faulted.path.history.has_pictures().then(|| Scene { state: state(), blocks: faulted.blocks.clone() });
     let what = match closing {
         Some(_) if stack.is_empty() && faulted.path.state.variables.len() == 1 => Happening::LeavesCycle,
         Some(_) => Happening::WalksCycle,

@@ -1,8 +1,7 @@
 //! Whether a path that faults can really be taken, whatever a caller or the outside world does.
 
 use super::solve::solve;
-use crate::exec::machine::Faulted;
-use crate::exec::{Event, Fault, Source};
+use crate::exec::{Event, Fault, Faulted, Source};
 use crate::heap::{Cell, Lin, Node, NodeId, Range, Spot, Storage};
 use crate::sets::sort;
 

@@ -4,8 +4,8 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use crate::db::Db;
-use crate::exec::machine::{Callee, Exact, Machine};
-use crate::exec::{Event, Halt, Mode, Notes, Obstacle, Path, code};
+use crate::exec::machine::Callee;
+use crate::exec::{Cursor, Event, Exact, Halt, History, Machine, Mode, Notes, Obstacle, Path, code};
 use crate::heap::{Spot, Value};
 use crate::ir::{BlockId, Function, Instr, Point, Symbol, Terminator};
 use crate::limits::LIMITS;
@@ -13,10 +13,7 @@ use crate::prepass::{Flow, Stop};
 
 #[derive(Clone, Copy)]
 struct Activation<'db> {
-    function: &'db Function,
-    flow: &'db Flow,
-    base: usize,
-    point: Point,
+    at: Cursor<'db>,
     /// How often the head of the latest walk has been passed since the walk began.
     laps: (BlockId, usize),
 }
@@ -42,8 +39,7 @@ pub(super) struct Runner<'db> {
 
 impl<'db> Thread<'db> {
     pub fn spot(&self) -> Spot {
-        let top = self.stack.last().expect("a thread that has ended is dropped");
-        Spot { function: top.function.symbol, point: top.point }
+        self.stack.last().expect("a thread that has ended is dropped").at.spot()
     }
 
     /// How many blocks the path owns.
@@ -62,31 +58,19 @@ impl<'db> Thread<'db> {
 
 impl<'db> Runner<'db> {
     fn machine<'a>(&'a mut self, top: &'a Activation) -> Machine<'a, 'db> {
-        let Activation { function, flow, base, point, .. } = *top;
-        Machine {
-            db: self.db,
-            function,
-            flow,
-            base,
-            point,
-            mode: self.mode,
-            age: 0,
-            notes: &mut self.notes,
-            exact: Some(&mut self.exact),
-        }
+        Machine::new(self.db, self.mode, top.at, &mut self.notes, Some(&mut self.exact))
     }
 
     fn activate(&mut self, symbol: Symbol, base: usize) -> Option<Activation<'db>> {
         let (function, flow) = self.entered.get(&symbol).copied().or_else(|| code(self.db, symbol))?;
         self.entered.insert(symbol, (function, flow));
-        let point = Point { block: BlockId(0), index: 0 };
-        Some(Activation { function, flow, base, point, laps: (BlockId(0), 0) })
+        Some(Activation { at: Cursor::new((function, flow), base), laps: (BlockId(0), 0) })
     }
 
-    pub fn start(&mut self, root: Symbol, globals: &[Symbol]) -> Option<Thread<'db>> {
+    pub fn start(&mut self, root: Symbol, globals: &[Symbol], pictures: bool) -> Option<Thread<'db>> {
         let top = self.activate(root, 0)?;
-        let mut path = self.machine(&top).start(globals);
-        path.state.variables.resize(top.function.frame_size(), Value::Uninitialised);
+        let mut path = self.machine(&top).start(globals, History::starting(top.at.spot(), pictures));
+        path.state.variables.resize(top.at.function.frame_size(), Value::Uninitialised);
         Some(Thread { path, stack: vec![top] })
     }
 
@@ -98,12 +82,8 @@ impl<'db> Runner<'db> {
         loop {
             let spot = thread.spot();
             self.steps += 1;
-            let calls = || {
-                thread.stack[..thread.stack.len() - 1]
-                    .iter()
-                    .map(|pending| Spot { function: pending.function.symbol, point: pending.point })
-                    .collect()
-            };
+            let calls =
+                || thread.stack[..thread.stack.len() - 1].iter().map(|pending| pending.at.spot()).collect();
             let state = &thread.path.state;
             let weight =
                 (state.capacity() + (state.facts.count() as usize + state.variables.len()) / 8) as u64;
@@ -132,10 +112,11 @@ impl<'db> Runner<'db> {
 
     fn step(&mut self, mut path: Path, stack: &[Activation]) -> Result<Moves, Halt> {
         let top = stack.last().expect("a thread that has ended is dropped");
+        path.history.move_to(top.at.spot());
         let mut machine = self.machine(top);
-        if top.point.index == 0 {
+        if top.at.point.index == 0 {
             for walk in
-                top.flow.walks.iter().filter(|walk| walk.head.unwrap_or(BlockId(0)) == top.point.block)
+                top.at.flow.walks.iter().filter(|walk| walk.head.unwrap_or(BlockId(0)) == top.at.point.block)
             {
                 // A walk that may stop at what it finds is stuck only once it has gone all the way round.
                 let laps = if walk.head.is_some() { top.laps.1 } else { stack.len() };
@@ -144,13 +125,13 @@ impl<'db> Runner<'db> {
                 } else {
                     laps > path.state.capacity() && laps % 8 == 0
                 };
-                if due && machine.meets_cycle(&path, walk) {
+                if due && machine.walk(&path, walk).is_break() {
                     return Ok(Moves::new());
                 }
             }
         }
-        let onward = |paths: crate::exec::machine::Paths| paths.into_iter().map(|path| (path, Move::Next));
-        Ok(match top.function.instr(top.point) {
+        let onward = |paths: crate::exec::Paths| paths.into_iter().map(|path| (path, Move::Next));
+        Ok(match top.at.function.instr(top.at.point) {
             Some(Instr::Call { to, callee, args }) => {
                 let mut moves = Moves::new();
                 let callees = machine.callees(&mut path, *callee)?;
@@ -161,7 +142,7 @@ impl<'db> Runner<'db> {
                         }
                         Callee::Defined(function) => {
                             let args = machine.arguments(&mut path, function, args)?;
-                            machine.log(&mut path, Event::Called(function.symbol));
+                            path.log(Event::Called(function.symbol));
                             moves.push((path, Move::Call(function.symbol, args)));
                         }
                         _ => moves.extend(onward(machine.call_outside(path, &callee, *to, args)?)),
@@ -170,7 +151,7 @@ impl<'db> Runner<'db> {
                 moves
             }
             Some(instr) => onward(machine.step(path, instr)?).collect(),
-            None => match top.function.block(top.point.block).end {
+            None => match top.at.function.block(top.at.point.block).end {
                 Terminator::Jump(next) => smallvec![(path, Move::Jump(next))],
                 Terminator::Branch { test, left, right, then, otherwise } => {
                     let answers = machine.branch(path, test, [left, right])?.into_iter();
@@ -181,10 +162,10 @@ impl<'db> Runner<'db> {
                 Terminator::Return(result) => {
                     machine.finish(&mut path, result)?;
                     if stack.len() == 1 {
-                        machine.check_left_cycles(&path);
+                        machine.exit(&path);
                         return Ok(Moves::new());
                     }
-                    path.history.push(machine.spot(), Event::Returned);
+                    path.history.push(Event::Returned);
                     smallvec![(path, Move::Return)]
                 }
                 Terminator::Unreachable => Moves::new(),
@@ -198,7 +179,7 @@ impl<'db> Runner<'db> {
                 let variables = &mut thread.path.state.variables;
                 let callee = self.activate(symbol, variables.len())?;
                 variables.extend(args);
-                variables.resize(callee.base + callee.function.frame_size(), Value::Uninitialised);
+                variables.resize(callee.at.stack_slot() + 1, Value::Uninitialised);
                 thread.stack.push(callee);
                 return Some(thread);
             }
@@ -207,28 +188,24 @@ impl<'db> Runner<'db> {
         };
         let Thread { path, stack } = &mut thread;
         let (top, pending) = stack.split_last()?;
+        path.history.move_to(top.at.spot());
         let mut machine = self.machine(top);
         if let Move::Jump(next) = step {
             machine.cross(path, next);
         } else {
-            match (result, top.function.instr(top.point).and_then(Instr::defined)) {
-                (Some(result), Some(to)) => machine.assign(path, to, result),
+            match (result, top.at.function.instr(top.at.point).and_then(Instr::defined)) {
+                (Some(result), Some(to)) => top.at.assign(path, to, result),
                 (result, _) => path.dropped |= result.is_some_and(Value::is_address),
             }
-            machine.settle(path, top.flow.dying(top.point).iter().copied());
+            machine.settle(path, top.at.flow.dying(top.at.point).iter().copied());
         }
-        let calls = || {
-            pending
-                .iter()
-                .map(|pending| Spot { function: pending.function.symbol, point: pending.point })
-                .collect()
-        };
+        let calls = || pending.iter().map(|pending| pending.at.spot()).collect();
         self.stacks.resize_with(self.exact.faulted.len(), calls);
         let top = thread.top();
         match step {
             Move::Jump(block) => {
-                if top.flow.walks.iter().any(|walk| walk.head == Some(block)) {
-                    let again = block <= top.point.block;
+                if top.at.flow.walks.iter().any(|walk| walk.head == Some(block)) {
+                    let again = block <= top.at.point.block;
                     top.laps = (
                         block,
                         if !again {
@@ -240,9 +217,9 @@ impl<'db> Runner<'db> {
                         },
                     );
                 }
-                top.point = Point { block, index: 0 };
+                top.at.point = Point { block, index: 0 };
             }
-            _ => top.point.index += 1,
+            _ => top.at.point.index += 1,
         }
         Some(thread)
     }

@@ -2,29 +2,44 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::Machine;
-use crate::exec::{Event, Halt, Path, Premise};
+use super::{Cursor, Event, Halt, Journal, Path, Premise, numbers};
 use crate::heap::{Header, Lin, Node, NodeId, Pointer, Storage, Value};
 use crate::ir::{Comparison, Operand};
 use crate::limits::LIMITS;
 
 /// Paths, each with the answer that the comparison has on it.
-pub(crate) type Answers = SmallVec<[(Path, bool); 2]>;
+pub(super) type Answers = SmallVec<[(Path, bool); 2]>;
 
-impl Machine<'_, '_> {
-    pub fn branch(&mut self, path: Path, test: Comparison, operands: [Operand; 2]) -> Result<Answers, Halt> {
-        let mut answers = Answers::new();
-        for path in self.present(path, operands[0])? {
-            for path in self.present(path, operands[1])? {
-                answers.extend(self.compare(path, test, operands, LIMITS.unfoldings_to_compare)?);
-            }
+struct Comparer<'m, 'a, 'db> {
+    at: Cursor<'a>,
+    journal: &'m mut Journal<'a, 'db>,
+}
+
+pub(super) fn branch<'a>(
+    at: Cursor<'a>,
+    journal: &mut Journal<'a, '_>,
+    path: Path,
+    test: Comparison,
+    operands: [Operand; 2],
+) -> Result<Answers, Halt> {
+    let mut answers = Answers::new();
+    for path in at.present(path, operands[0])? {
+        for path in at.present(path, operands[1])? {
+            answers.extend(Comparer { at, journal }.compare(
+                path,
+                test,
+                operands,
+                LIMITS.unfoldings_to_compare,
+            )?);
         }
-        if answers.len() > 1 || operands.iter().any(|&operand| self.function.is_pointer(operand)) {
-            answers.iter_mut().for_each(|(path, answer)| self.log(path, Event::Branched(*answer)));
-        }
-        Ok(answers)
     }
+    if answers.len() > 1 || operands.iter().any(|&operand| at.function.is_pointer(operand)) {
+        answers.iter_mut().for_each(|(path, answer)| path.log(Event::Branched(*answer)));
+    }
+    Ok(answers)
+}
 
+impl Comparer<'_, '_, '_> {
     fn compare(
         &mut self,
         mut path: Path,
@@ -32,10 +47,11 @@ impl Machine<'_, '_> {
         operands: [Operand; 2],
         unfoldings: u32,
     ) -> Result<Answers, Halt> {
-        let values = [self.value(&mut path, operands[0])?, self.value(&mut path, operands[1])?];
+        let values = [self.at.value(&mut path, operands[0])?, self.at.value(&mut path, operands[1])?];
         let equality = matches!(test, Comparison::Eq | Comparison::Ne);
         let is_pointer = |side: usize| {
-            self.function
+            self.at
+                .function
                 .scalar(operands[side])
                 .is_some_and(|scalar| !matches!(scalar, crate::ir::Scalar::Int(_)))
         };
@@ -45,18 +61,19 @@ impl Machine<'_, '_> {
         {
             // Junk is most likely unequal, and stays junk.
             let mut equal = path.clone();
-            self.log(
-                &mut equal,
-                if values[side] == Value::Uninitialised { Event::Guessed } else { Event::CallerGaveNull },
-            );
+            equal.log(if values[side] == Value::Uninitialised {
+                Event::Guessed
+            } else {
+                Event::CallerGaveNull
+            });
             operands[side]
                 .local()
                 .into_iter()
-                .for_each(|local| self.assign(&mut equal, local, values[1 - side]));
+                .for_each(|local| self.at.assign(&mut equal, local, values[1 - side]));
             return Ok(smallvec![(equal, test == Comparison::Eq), (path, test == Comparison::Ne)]);
         }
         if let (Some(left), Some(right)) =
-            (self.integer(&mut path, operands[0])?, self.integer(&mut path, operands[1])?)
+            (self.at.integer(&mut path, operands[0])?, self.at.integer(&mut path, operands[1])?)
         {
             return Ok(self.compare_terms(path, test, left, right));
         }
@@ -77,7 +94,7 @@ impl Machine<'_, '_> {
         }) {
             let Some(unfoldings) = unfoldings.checked_sub(1) else { return Ok(self.guess(path)) };
             let mut answers = Answers::new();
-            for path in self.focused(path, operands[side])? {
+            for path in self.at.focused(path, operands[side])? {
                 answers.extend(self.compare(path, test, operands, unfoldings)?);
             }
             return Ok(answers);
@@ -106,12 +123,12 @@ impl Machine<'_, '_> {
     /// Whether one inert node may stand for several blocks, or several for one.
     fn is_anonymous(&self, path: &Path, node: NodeId) -> bool {
         path.state.node(node).block().is_some_and(|block| {
-            block.header.storage.is_inert() && (self.exact.is_none() || !block.header.storage.is_dead())
+            block.header.storage.is_inert() && (!path.is_exact() || !block.header.storage.is_dead())
         })
     }
 
     fn guess(&self, mut path: Path) -> Answers {
-        self.log(&mut path, Event::Guessed);
+        path.log(Event::Guessed);
         smallvec![(path.clone(), true), (path, false)]
     }
 
@@ -127,7 +144,7 @@ impl Machine<'_, '_> {
         };
         let cases = [(path.clone(), (test, left, right), true), (path, opposite, false)];
         let possible = |(mut path, (test, left, right), answer)| {
-            self.assume(&mut path, test, left, right).then_some((path, answer))
+            numbers::assume(&mut path, test, left, right).then_some((path, answer))
         };
         cases.into_iter().filter_map(possible).collect()
     }
@@ -145,14 +162,14 @@ impl Machine<'_, '_> {
         null.state.nullify_block(pointer.node);
         null.dropped = true;
         match storage {
-            Storage::Heap => self.log(&mut null, Event::AllocationFailed(pointer.node)),
+            Storage::Heap => null.log(Event::AllocationFailed(pointer.node)),
             Storage::Assumed => {
-                self.log(&mut null, Event::CallerGaveNull);
-                let mut variables = self.function.locals.iter().zip(&path.state.variables[self.base..]);
+                null.log(Event::CallerGaveNull);
+                let mut variables = self.at.function.locals.iter().zip(self.at.variables(&path));
                 let named = variables
                     .any(|(local, value)| local.name.is_some() && value.node() == Some(pointer.node));
-                if !named && !self.flow.block(self.point.block).in_loop {
-                    self.log(&mut null, Event::UnlikelyNull);
+                if !named && !self.at.flow.block(self.at.point.block).in_loop {
+                    null.log(Event::UnlikelyNull);
                 }
             }
             _ => {}
@@ -170,7 +187,7 @@ impl Machine<'_, '_> {
         }
         // An assumed block that was only looked at may be one that is already known.
         let is_known = |pointer: Pointer| {
-            withheld(pointer) && self.mode.is_open()
+            withheld(pointer) && self.journal.mode.is_open()
                 || header(pointer)
                     .is_some_and(|header| matches!(header.storage, Storage::Assumed | Storage::Static))
         };
@@ -189,11 +206,11 @@ impl Machine<'_, '_> {
         else {
             return smallvec![(path, false)];
         };
-        self.rely_on(Premise::Entry);
+        self.journal.rely_on(Premise::Entry);
         let mut same = path.clone();
         same.state.identify(fresh, Value::to(known).moved(shift));
         same.dropped = true;
-        self.log(&mut same, Event::CallerGaveAlias);
+        same.log(Event::CallerGaveAlias);
         smallvec![(path, false), (same, true)]
     }
 }

@@ -3,14 +3,11 @@
 //! Letters are mostly not tracked. A block remembers the length of the last string that was measured
 //! in it or written to it, so that `malloc(strlen(s) + 1)` is known to fit `s`.
 
-use super::access::{Access, Bytes};
-use super::library::{Call, LONGEST, at};
-use super::{Machine, Paths};
-use crate::exec::{Fault, Halt, Path, Premise, Source};
-use crate::heap::{
-    Block, Cell, ENDLESS, Formula, Lin, Measured, Origin, Pointer, Range, Storage, Touch, Value,
-};
-use crate::ir::{BinaryOp, Comparison, Operand};
+use super::{Call, LONGEST};
+use crate::exec::machine::{Access, Bytes};
+use crate::exec::{Fault, Halt, Path, Paths, Premise, Source, numbers};
+use crate::heap::{Block, Cell, ENDLESS, Lin, Measured, Origin, Pointer, Range, Storage, Touch, Value};
+use crate::ir::{Operand, Place};
 use crate::libc::{Conversion, Hidden, Text};
 use crate::limits::LIMITS;
 
@@ -21,38 +18,40 @@ struct Written {
     origin: Origin,
 }
 
-impl Machine<'_, '_> {
+impl Call<'_, '_, '_> {
     /// Reads from `arg` on, as far as its object goes. If `to_zero`, it stops only at a zero.
     pub(super) fn read_on(&mut self, path: Path, arg: Operand, to_zero: bool) -> Result<Paths, Halt> {
         let mut paths = Paths::new();
-        for (mut path, _) in
-            self.locate(path, at(arg), Access { length: Lin::of(1), touch: Touch::Read, pointer: false })?
-        {
-            let Some(string) = self.value(&mut path, arg)?.pointer() else { continue };
+        for (mut path, _) in self.machine.locate(
+            path,
+            Place::at(arg),
+            Access { length: Lin::of(1), touch: Touch::Read, pointer: false },
+        )? {
+            let Some(string) = self.at.value(&mut path, arg)?.pointer() else { continue };
             let mut rest = path.rest_of(string);
             if let Some(text) = path.text(string) {
                 rest.end = rest.start + text.len() as i64 + 1;
             } else if to_zero && path.runs_off(string) {
-                self.fault(&path, Fault::OutOfBounds, &[string.node]);
+                self.machine.journal.fault(&path, Fault::OutOfBounds, &[string.node]);
                 continue;
             } else if to_zero && !path.is_terminated(string) {
-                self.rely_on(Premise::String);
-                if self.exact.is_none() && path.state.block(string.node).header.storage != Storage::Assumed {
-                    self.fault(&path, Fault::UnplacedIndex, &[]);
+                self.machine.journal.rely_on(Premise::String);
+                if !path.is_exact() && path.state.block(string.node).header.storage != Storage::Assumed {
+                    self.machine.journal.fault(&path, Fault::UnplacedIndex, &[]);
                 }
             }
-            self.track(&mut path, rest, Touch::Read, None);
+            self.machine.marker.mark(&mut self.machine.journal, &mut path, rest, Touch::Read, None);
             paths.push(path);
         }
         Ok(paths)
     }
 
-    pub(super) fn string_length(&mut self, path: &mut Path, arg: Operand) -> Result<Lin, Halt> {
-        let value = self.value(path, arg)?;
-        let most = if self.function.pointer_bytes < 8 { 1 << 30 } else { LONGEST };
+    pub(super) fn string_length(&self, path: &mut Path, arg: Operand) -> Result<Lin, Halt> {
+        let value = self.at.value(path, arg)?;
+        let most = if self.at.function.pointer_bytes < 8 { 1 << 30 } else { LONGEST };
         let Some(string) = value.pointer().filter(|string| path.state.node(string.node).block().is_some())
         else {
-            return Ok(self.unknown(path, Range::new(0, most), Source::Untracked));
+            return Ok(numbers::unknown(path, Range::new(0, most), Source::Untracked));
         };
         let (letters, ended) = path.letters(string);
         if ended {
@@ -66,24 +65,18 @@ impl Machine<'_, '_> {
     }
 
     /// Gives `arg` a string.
-    pub(super) fn receive(
-        &mut self,
-        path: Path,
-        call: &Call,
-        arg: Operand,
-        text: Text,
-    ) -> Result<Paths, Halt> {
+    pub(super) fn receive(&mut self, path: Path, arg: Operand, text: Text) -> Result<Paths, Halt> {
         let mut paths = Paths::new();
         let appends = matches!(text, Text::Appended { .. });
-        for mut path in if appends { self.read_on(path, arg, true)? } else { self.focused(path, arg)? } {
-            let room = text.room().map(|index| self.count(&mut path, call.arg(index))).transpose()?;
+        for mut path in if appends { self.read_on(path, arg, true)? } else { self.at.focused(path, arg)? } {
+            let room = text.room().map(|index| self.count(&mut path, self.arg(index))).transpose()?;
             paths.extend(self.unless_empty(path, room.unwrap_or(Lin::of(1)), |this, mut path| {
-                let mut written = this.written_text(&mut path, call, arg, text)?;
+                let mut written = this.written_text(&mut path, arg, text)?;
                 let Some(room) = room else { return this.write_string(path, arg, written) };
                 if let Text::Padded { .. } = text {
                     return this.write_padded(path, arg, written, room);
                 }
-                let length = this.at_most(&mut path, written.length, room.shifted(-1), written.origin);
+                let length = numbers::at_most(&mut path, written.length, room.shifted(-1), written.origin);
                 written.letters = written
                     .letters
                     .zip(length.constant())
@@ -94,44 +87,38 @@ impl Machine<'_, '_> {
         Ok(paths)
     }
 
-    fn written_text(
-        &mut self,
-        path: &mut Path,
-        call: &Call,
-        arg: Operand,
-        text: Text,
-    ) -> Result<Written, Halt> {
+    fn written_text(&mut self, path: &mut Path, arg: Operand, text: Text) -> Result<Written, Halt> {
         let (mut letters, mut origin) = (None, Origin::Written);
         let length = match text {
             Text::Copied { source, .. } | Text::Padded { source, .. } => {
-                letters = self.text_of(path, call.arg(source))?;
-                self.string_length(path, call.arg(source))?
+                letters = self.text_of(path, self.arg(source))?;
+                self.string_length(path, self.arg(source))?
             }
             Text::Appended { source, most } => {
                 let (old, mut new) =
-                    (self.string_length(path, arg)?, self.string_length(path, call.arg(source))?);
+                    (self.string_length(path, arg)?, self.string_length(path, self.arg(source))?);
                 if let Some(most) = most {
-                    let most = self.count(path, call.arg(most))?;
-                    new = self.at_most(path, new, most, origin);
+                    let most = self.count(path, self.arg(most))?;
+                    new = numbers::at_most(path, new, most, origin);
                 } else {
                     letters = self
                         .text_of(path, arg)?
-                        .zip(self.text_of(path, call.arg(source))?)
+                        .zip(self.text_of(path, self.arg(source))?)
                         .map(|(old, new)| [old, new].concat());
                 }
-                self.sum(path, old, new)
+                numbers::sum(path, old, new)
             }
-            Text::Formatted { .. } => self.formatted_length(path, call)?,
+            Text::Formatted { .. } => self.formatted_length(path)?,
             Text::Line { .. } | Text::Word { .. } => {
                 let most = if let Text::Word { width: Some(width) } = text { width.into() } else { LONGEST };
-                let is_input = call.model.state == Hidden::InputOutput;
+                let is_input = self.model.state == Hidden::InputOutput;
                 origin = if is_input { Origin::Input } else { origin };
                 // Only a zero byte in the input makes it empty, and no finding should rest on that.
-                let least = self.exact.as_mut().filter(|_| is_input).map_or(0, |exact| {
-                    exact.pruned = true;
-                    1
-                });
-                self.unknown(
+                let least = i128::from(is_input && path.is_exact());
+                if least == 1 {
+                    self.machine.journal.prune();
+                }
+                numbers::unknown(
                     path,
                     Range::new(least, most),
                     if is_input { Source::Environment } else { Source::Untracked },
@@ -141,51 +128,27 @@ impl Machine<'_, '_> {
         Ok(Written { length, letters, origin })
     }
 
-    fn formatted_length(&mut self, path: &mut Path, call: &Call) -> Result<Lin, Halt> {
-        let Some((format, mut next)) = call.format.as_ref().map(|format| (format, call.model.params.len()))
+    fn formatted_length(&self, path: &mut Path) -> Result<Lin, Halt> {
+        let Some((format, mut next)) = self.format.as_ref().map(|format| (format, self.model.params.len()))
         else {
-            return Ok(self.unknown(path, Range::new(0, LONGEST), Source::Untracked));
+            return Ok(numbers::unknown(path, Range::new(0, LONGEST), Source::Untracked));
         };
         let (mut rest, mut strings) = (Range::new(format.literal.into(), format.literal.into()), Lin::ZERO);
         for conversion in &format.conversions {
             next += conversion.stars + usize::from(conversion.letter != b'm');
             if conversion.letter == b's' && conversion.is_plain() && conversion.width.is_none() {
-                let length = self.string_length(path, call.arg(next - 1))?;
-                strings = self.sum(path, strings, length);
+                let length = self.string_length(path, self.arg(next - 1))?;
+                strings = numbers::sum(path, strings, length);
             } else {
                 let is_number =
                     b"diuxXo".contains(&conversion.letter) && conversion.stars == 0 && !conversion.adorned;
-                let value = if is_number { self.integer(path, call.arg(next - 1))? } else { None };
+                let value = if is_number { self.at.integer(path, self.arg(next - 1))? } else { None };
                 let own = printed_length(*conversion, value.map(|value| path.state.facts.range(value)));
                 rest = Range::new(rest.least + own.least, (rest.most + own.most).min(LONGEST));
             }
         }
-        let rest = self.unknown(path, rest, Source::Untracked);
-        Ok(self.sum(path, strings, rest))
-    }
-
-    fn sum(&self, path: &mut Path, left: Lin, right: Lin) -> Lin {
-        self.compute(path, Formula { op: BinaryOp::Add, left, right, ty: None })
-    }
-
-    /// The lesser of two lengths.
-    pub(super) fn at_most(&self, path: &mut Path, length: Lin, most: Lin, origin: Origin) -> Lin {
-        let facts = &path.state.facts;
-        if facts.proves_le(length, most)
-            || origin == Origin::Input && self.assume(path, Comparison::Le, length, most)
-        {
-            return length;
-        }
-        let facts = &path.state.facts;
-        if facts.proves_le(most, length) {
-            return most;
-        }
-        let ranges = [facts.range(length), facts.range(most)];
-        let range =
-            Range::new(ranges[0].least.min(ranges[1].least).max(0), ranges[0].most.min(ranges[1].most));
-        let lesser = self.unknown(path, range, Source::Untracked);
-        _ = [length, most].map(|bound| path.state.facts.assume(Comparison::Le, lesser, bound));
-        lesser
+        let rest = numbers::unknown(path, rest, Source::Untracked);
+        Ok(numbers::sum(path, strings, rest))
     }
 
     fn write_string(&mut self, path: Path, arg: Operand, written: Written) -> Result<Paths, Halt> {
@@ -202,15 +165,17 @@ impl Machine<'_, '_> {
         count: Lin,
     ) -> Result<Paths, Halt> {
         let mut paths = Paths::new();
-        for (mut path, bytes) in
-            self.locate(path, at(arg), Access { length: count, touch: Touch::Write, pointer: false })?
-        {
-            let cells = match written.letters.as_ref().filter(|_| bytes.whole) {
+        for (mut path, bytes) in self.machine.locate(
+            path,
+            Place::at(arg),
+            Access { length: count, touch: Touch::Write, pointer: false },
+        )? {
+            let cells = match written.letters.as_ref().filter(|_| bytes.whole && path.is_exact()) {
                 Some(letters) => self.spelled(letters, bytes.start, bytes.end),
                 None => vec![Cell::new(bytes.start, bytes.end, Value::Data)],
             };
-            self.write(&mut path, bytes, &cells, false)?;
-            if let Some(string) = self.value(&mut path, arg)?.pointer()
+            self.machine.write(&mut path, bytes, &cells, false)?;
+            if let Some(string) = self.at.value(&mut path, arg)?.pointer()
                 && path.state.facts.excess(written.length, count) < 0
             {
                 path.remember(string, bytes.end, written.length, written.origin);
@@ -222,7 +187,7 @@ impl Machine<'_, '_> {
 
     /// The cells of a string, padded with zeros or cut.
     fn spelled(&self, letters: &[u8], start: i64, end: i64) -> Vec<Cell> {
-        if self.exact.is_none() || letters.len() > LIMITS.spelled_letters {
+        if letters.len() > LIMITS.spelled_letters {
             return vec![Cell::new(start, end, Value::Data)];
         }
         let cell = |(at, &letter): (i64, &u8)| Cell::new(at, at + 1, Value::Int(Lin::of(letter.into())));
@@ -247,11 +212,11 @@ impl Machine<'_, '_> {
         });
     }
 
-    pub(super) fn text_of(&mut self, path: &mut Path, arg: Operand) -> Result<Option<Vec<u8>>, Halt> {
+    pub(super) fn text_of(&self, path: &mut Path, arg: Operand) -> Result<Option<Vec<u8>>, Halt> {
         if let Operand::Text(text) = arg {
             return Ok(text.split(|&letter| letter == 0).next().map(<[u8]>::to_vec));
         }
-        Ok(self.value(path, arg)?.pointer().and_then(|string| path.text(string)))
+        Ok(self.at.value(path, arg)?.pointer().and_then(|string| path.text(string)))
     }
 }
 

@@ -1,8 +1,7 @@
-//! Marks accesses, and notes those that meet the marks of an earlier turn.
+//! Dependences by marks on the heap (Tineo, chapter 4): marks accesses, and notes those that meet the marks of an earlier turn.
 
-use super::Machine;
-use super::access::Bytes;
-use crate::exec::{Marking, Path};
+use super::machine::Bytes;
+use super::{Journal, Marking, Path};
 use crate::heap::{Lin, Mark, Node, NodeId, Spot, Storage, Touch};
 use crate::ir::{BinaryOp, Layout, Name};
 use crate::sets::add_new;
@@ -60,21 +59,29 @@ impl Path {
     }
 }
 
-impl Machine<'_, '_> {
-    pub(super) fn track(
-        &mut self,
+#[derive(Clone, Copy)]
+pub(super) struct Marker {
+    pub spot: Spot,
+    /// The age that new marks get.
+    pub age: u8,
+}
+
+impl Marker {
+    pub fn mark(
+        self,
+        journal: &mut Journal,
         path: &mut Path,
         bytes: Bytes,
         touch: Touch,
         member: Option<(Layout, i64)>,
     ) {
-        if !self.mode.is_marking() {
+        if !journal.mode.is_marking() {
             return;
         }
         let header = &path.state.block(bytes.node).header;
         if header.storage.is_inert() {
             if header.storage == Storage::Library && touch != Touch::Read {
-                self.hidden("the C library's own memory");
+                journal.hidden("the C library's own memory");
             }
             return;
         }
@@ -86,7 +93,7 @@ impl Machine<'_, '_> {
                 Some(Effect::FollowsAssumed { field: field.name, offset })
             });
             let effect = if touch == Touch::Read { recursive } else { Some(Effect::WritesAssumed) };
-            effect.into_iter().for_each(|effect| add_new(&mut self.notes.effects, effect));
+            effect.into_iter().for_each(|effect| journal.effect(effect));
         }
         let global = path
             .state
@@ -111,26 +118,26 @@ impl Machine<'_, '_> {
         }
         let vague = !bytes.whole && touch != Touch::Free || path.has_intricate_index(bytes.node);
         for &(node, start, end) in &nodes {
-            self.meet_marks(path, node, (start, end), touch, name, vague);
+            self.meet(journal, path, node, (start, end), (touch, name), vague);
         }
         // A mark on the whole array covers its elements too.
         if let Some((array, start, end)) = path.state.array_of(bytes.node) {
-            self.meet_marks(path, array, (start, end), touch, name, true);
+            self.meet(journal, path, array, (start, end), (touch, name), true);
         }
-        if self.mode.marking == Marking::LastTurn {
+        if journal.mode.marking == Marking::LastTurn {
             return;
         }
-        let mark = Mark { start: bytes.start, end: bytes.end, touch, age: self.age, spot: self.spot() };
+        let mark = Mark { start: bytes.start, end: bytes.end, touch, age: self.age, spot: self.spot };
         path.state.block_mut(bytes.node).header.marks.add(mark);
     }
 
-    fn meet_marks(
-        &mut self,
+    fn meet(
+        self,
+        journal: &mut Journal,
         path: &Path,
         node: NodeId,
         (start, end): (i64, i64),
-        touch: Touch,
-        name: Option<Name>,
+        (touch, name): (Touch, Option<Name>),
         vague: bool,
     ) {
         let marks: Vec<Mark> = match path.state.node(node) {
@@ -142,7 +149,7 @@ impl Machine<'_, '_> {
         };
         for earlier in marks {
             if let Touch::Label(label) = earlier.touch {
-                add_new(&mut self.notes.effects, Effect::Labelled { label, touch, field: name });
+                journal.effect(Effect::Labelled { label, touch, field: name });
             } else if earlier.age > 0
                 && earlier.start < end
                 && start < earlier.end
@@ -152,39 +159,41 @@ impl Machine<'_, '_> {
                     || path.state.regions.used != 0
                     || touch != Touch::Free && earlier.end - earlier.start > end - start;
                 let in_array = path.state.array_of(node).is_some();
-                let conflict = Conflict { earlier, later: self.spot(), touch, name, vague, in_array };
-                add_new(&mut self.notes.conflicts, conflict);
+                let conflict = Conflict { earlier, later: self.spot, touch, name, vague, in_array };
+                journal.conflict(conflict);
             }
         }
     }
 
     /// Takes a call to touch all of its entry heap, and clears the marks there, so that its ordinary
     /// summary serves. Gives the marks that all of its exit heap must get.
-    pub fn track_whole(&mut self, entry: &mut crate::heap::State, touch: Touch) -> Vec<Mark> {
+    pub fn mark_whole(
+        self,
+        journal: &mut Journal,
+        entry: &mut crate::heap::State,
+        touch: Touch,
+    ) -> Vec<Mark> {
         let whole = Mark {
             start: -crate::heap::ENDLESS,
             end: crate::heap::ENDLESS,
             touch,
             age: self.age,
-            spot: self.spot(),
+            spot: self.spot,
         };
         let mut marks = vec![whole];
         for earlier in entry.take_marks() {
             if earlier.age > 0 && (earlier.touch, touch) != (Touch::Read, Touch::Read) {
-                add_new(
-                    &mut self.notes.conflicts,
-                    Conflict { earlier, later: whole.spot, touch, name: None, vague: true, in_array: false },
-                );
+                journal.conflict(Conflict {
+                    earlier,
+                    later: whole.spot,
+                    touch,
+                    name: None,
+                    vague: true,
+                    in_array: false,
+                });
             }
             add_new(&mut marks, Mark { touch: earlier.touch, age: earlier.age, ..whole });
         }
         marks
-    }
-
-    pub(super) fn hidden(&mut self, what: &'static str) {
-        if self.mode.is_marking() {
-            let effect = Effect::Hidden { what, spot: self.spot() };
-            add_new(&mut self.notes.effects, effect);
-        }
     }
 }
