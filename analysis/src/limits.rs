@@ -57,6 +57,8 @@ pub(crate) struct Limits {
     pub walk_heap: usize,
     /// Further findings of one entry point are mostly consequences of these.
     pub witnesses: usize,
+    /// No path is definite on which an allocator grants more bytes than this.
+    pub granted_size: i64,
     /// A longer trace is not read.
     pub story_steps: usize,
     /// The values that are tried for the inputs of one path.
@@ -105,7 +107,7 @@ pub(crate) struct Limits {
     pub recursion_members: usize,
     /// How many wrappers may stand around `free`.
     pub free_wrappers: u32,
-    /// How many wrappers a result is followed out of, to see whether it is tested.
+    /// How many wrappers a result is followed through, to see whether it is new, or tested.
     pub result_wrappers: u32,
 }
 
@@ -131,6 +133,7 @@ pub(crate) const LIMITS: Limits = Limits {
     attempts: 24,
     walk_heap: 150,
     witnesses: 16,
+    granted_size: 1 << 40,
     story_steps: 14,
     input_tries: 4000,
     states_high_pressure: 48,

@@ -66,7 +66,7 @@ impl<'db> Fixpoint<'_, 'db> {
         let Entered { frame, outcome, marks } = self.enter(&path, &call)?;
         if outcome.failed {
             if !call.read_only {
-                path.state.escape(&call.given);
+                crate::heap::escape::escape(&mut path.state, &call.given);
             }
             self.machine().unknown_result(&mut path, to, Source::Untracked);
             after.push(Path { dropped: true, ..path });

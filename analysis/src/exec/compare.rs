@@ -34,7 +34,13 @@ pub(super) fn branch<'a>(
         }
     }
     if answers.len() > 1 || operands.iter().any(|&operand| at.function.is_pointer(operand)) {
-        answers.iter_mut().for_each(|(path, answer)| path.log(Event::Branched(*answer)));
+        let pointer = operands[0].local().filter(|_| at.function.is_pointer(operands[0]));
+        for (path, answer) in &mut answers {
+            path.log(Event::Branched(*answer));
+            if pointer.is_some_and(|pointer| path.state.variables[at.slot(pointer)] == Value::NULL) {
+                path.history.push(Event::FoundNull);
+            }
+        }
     }
     Ok(answers)
 }

@@ -7,8 +7,8 @@ use super::context::{self, Entry};
 use super::machine::Machine;
 use super::witness::{Search, Witness};
 use super::{
-    Assumption, Cursor, Effort, History, Mode, Notes, Path, Standing, Suspicion, Trouble, World, code,
-    globals_of,
+    Assumption, Cursor, Effort, History, Mode, Notes, Path, Premise, Standing, Suspicion, Trouble, World,
+    code, globals_of,
 };
 use crate::db::Db;
 use crate::heap::Precision;
@@ -121,13 +121,24 @@ impl Root {
 
     fn assumptions(self, db: &dyn Db, entry: &Arc<Entry>) -> Vec<Assumption> {
         let deep = !self.is_too_high(db);
-        context::assumptions(db, entry, deep)
+        self.named(context::assumptions(db, entry, deep))
+    }
+
+    /// A program has no entry heap: where it has met unseen code, what it assumes is that code's doing.
+    fn named(self, mut assumptions: Vec<Assumption>) -> Vec<Assumption> {
+        if !self.library && assumptions.iter().any(|known| matches!(known.premise, Premise::External(_))) {
+            assumptions.retain(|known| known.premise != Premise::Entry);
+        }
+        assumptions
     }
 
     /// With `snapshots`, each step of a witness keeps its heap.
     pub fn examine(self, db: &dyn Db, snapshots: bool) -> Option<Examination> {
         let mut best = self.run(db, self.first_mode())?;
-        if !best.standing.is_suspect() && !best.standing.is_partial() || self.is_too_high(db) {
+        let is_clean = !best.standing.is_suspect() && !best.standing.is_partial();
+        // The abstract run takes the caller's blocks to be the caller's affair; only the search knows duties.
+        let has_duties = || self.library && !crate::schema::duties(db, self.function).is_empty();
+        if self.is_too_high(db) || is_clean && !has_duties() {
             return Some(Examination { assumptions: self.assumptions(db, &best.entry), ..best });
         }
         let mut search =
@@ -160,20 +171,16 @@ impl Root {
             search.run(Mode { effort: Effort::Second, ..self.first_mode() }.search_steps(db), best.targets());
         }
         if let Some((assumptions, reached)) = search.exhausted() {
-            let trouble = search
-                .witnesses
-                .iter()
-                .map(|witness| witness.suspicion)
-                .find(|suspicion| suspicion.fault.blocks_proof());
             best.standing = Standing::under(&assumptions);
-            best.standing.trouble = trouble.map(Trouble::Suspicion);
-            best.assumptions = assumptions;
+            best.assumptions = self.named(assumptions);
             best.exhausted = Some(reached);
             best.suspicions.clear();
         } else {
             best.assumptions = self.assumptions(db, &best.entry);
         }
-        best.standing.trouble = best.standing.trouble.or(search.overrun.map(Trouble::Suspicion));
+        let found =
+            search.witnesses.iter().map(|witness| witness.suspicion).find(|found| found.fault.blocks_proof());
+        best.standing.trouble = best.standing.trouble.or(found.or(search.overrun).map(Trouble::Suspicion));
         best.witnesses = search.witnesses;
         best.suspicions
             .retain(|&suspicion| !best.witnesses.iter().any(|witness| witness.confirms(suspicion)));

@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use crate::heap::{Formula, Lin, NodeId, Range, Spot, State, Value};
-use crate::ir::{Comparison, Name, Symbol};
+use crate::ir::{Comparison, Member, Name, Symbol};
 
 /// Who chooses the value of an unknown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Source {
-    /// `rand`, or a function without a body.
+    /// `rand` and its like, which can give each value in the range.
     Call,
+    /// A function without a body, which may well give only some.
+    Unseen,
     /// The command line, a file or the clock.
     Environment,
     Caller,
@@ -39,7 +41,17 @@ pub(crate) enum Event {
         args: Vec<Value>,
         result: Lin,
     },
+    /// A string from outside was copied.
+    Copied {
+        original: Value,
+        copy: Value,
+    },
     Allocated(NodeId),
+    /// The size of a new block, if it may be more than any allocator grants.
+    Granted {
+        block: NodeId,
+        size: Lin,
+    },
     AllocationFailed(NodeId),
     ReallocationFailed(NodeId),
     Freed(NodeId),
@@ -53,7 +65,27 @@ pub(crate) enum Event {
     },
     /// A branch that could have gone either way, or that tested a pointer.
     Branched(bool),
+    /// The pointer that a branch has just tested is NULL.
+    FoundNull,
+    /// What the caller put into one of its records was read.
+    Consulted(NodeId),
+    /// An owning field of the caller's has stopped holding a block. If `is_presumed`, the schema says
+    /// that the block is there, whether or not the path has used it.
+    Detached {
+        block: NodeId,
+        member: Member,
+        is_presumed: bool,
+    },
     Called(Symbol),
+    /// The entry point has left a freed block behind, and is called a second time.
+    CalledAgain {
+        function: Symbol,
+        stale: NodeId,
+    },
+    /// A function without a body or a model was called; as a statement, it may be one that never returns.
+    Unseen {
+        is_statement: bool,
+    },
     Returned,
     /// The entry heap was taken to have a null pointer here.
     CallerGaveNull,
@@ -121,6 +153,17 @@ impl History {
             .map(|(spot, event, _)| (*spot, event))
     }
 
+    pub fn oldest_first(&self) -> Vec<&Event> {
+        let mut events: Vec<&Event> = self.newest_first().map(|(_, event)| event).collect();
+        events.reverse();
+        events
+    }
+
+    /// Whether the path depends on a number that came from the caller.
+    pub fn caller_chose(&self) -> bool {
+        depends_on(&self.oldest_first(), 0, |_, source| source == Source::Caller)
+    }
+
     pub fn any(&self, test: impl Fn(&Event) -> bool) -> bool {
         self.newest_first().any(|(_, event)| test(event))
     }
@@ -134,4 +177,30 @@ impl Drop for Trail {
             link = earlier.0.take();
         }
     }
+}
+
+/// Whether a comparison that was assumed at `events[since]` or later depends on a wanted unknown.
+pub(super) fn depends_on(events: &[&Event], since: usize, is_wanted: impl Fn(u32, Source) -> bool) -> bool {
+    let mut tainted: Vec<u32> = Vec::new();
+    for (at, event) in events.iter().enumerate() {
+        match **event {
+            Event::Unknown { unknown, source, range }
+                if is_wanted(unknown, source) && range.single().is_none() =>
+            {
+                tainted.push(unknown)
+            }
+            Event::Derived { unknown, formula }
+                if [formula.left, formula.right].iter().any(|term| tainted.contains(&term.unknown)) =>
+            {
+                tainted.push(unknown)
+            }
+            Event::Assumed { left, right, .. }
+                if at >= since && (tainted.contains(&left.unknown) || tainted.contains(&right.unknown)) =>
+            {
+                return true;
+            }
+            _ => {}
+        }
+    }
+    false
 }

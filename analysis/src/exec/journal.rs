@@ -3,6 +3,8 @@
 use super::{Assumption, Fault, Gap, Mode, Notes, Obstacle, Path, Premise, Suspicion};
 use crate::db::Db;
 use crate::heap::{Lin, NodeId, Spot};
+use crate::ir::Member;
+use crate::schema::Duty;
 use crate::sets::add_new;
 
 /// A fault in an exact run.
@@ -21,6 +23,8 @@ pub(super) struct Exact {
     pub faulted: Vec<Faulted>,
     /// Some paths were left out, so that running out of them proves nothing.
     pub pruned: bool,
+    /// Of the entry point.
+    pub duties: Vec<(Member, Duty)>,
     /// The block of `argv`, and `argc`.
     pub command_line: Option<(NodeId, Lin)>,
 }

@@ -24,6 +24,15 @@ pub(super) fn evaluate(op: BinaryOp, left: i128, right: i128, ty: Option<IntType
     Some(ty.map_or(exact, |ty| ty.wrap(exact)))
 }
 
+/// Whether a signed operation overflows with these operands, which is assumed never to happen. Adding zero
+/// is how a conversion is written, and that may wrap.
+pub(super) fn overflows(Formula { op, ty, .. }: Formula, left: i128, right: i128) -> bool {
+    matches!(op, BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul)
+        && right != 0
+        && ty.is_some_and(|ty| ty.signed)
+        && evaluate(op, left, right, ty) != evaluate(op, left, right, None)
+}
+
 pub(super) fn number(path: &mut Path, value: i128) -> Lin {
     unknown(path, Range::new(value, value), Source::Environment)
 }
@@ -68,7 +77,12 @@ pub(super) fn compute(path: &mut Path, formula: Formula) -> Lin {
     let limits = ty.map_or(Range::ALL, Range::of);
     if let [Some(left), Some(right)] = ranges.map(Range::single) {
         return match evaluate(op, left, right, ty) {
-            Some(value) => number(path, value),
+            Some(value) => {
+                if overflows(formula, left, right) {
+                    path.log(Event::Guessed);
+                }
+                number(path, value)
+            }
             None => unknown(path, limits, Source::Untracked),
         };
     }

@@ -3,7 +3,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::{Event, Halt, History, Obstacle};
-use crate::heap::{Class, Lin, Node, NodeId, State, Storage, Value};
+use crate::heap::{Class, Lin, Node, NodeId, State, Storage, Value, escape};
 use crate::limits::LIMITS;
 
 #[derive(Clone, Debug)]
@@ -39,6 +39,13 @@ impl Path {
             self.history.push(Event::Seen(self.state.clone().into()));
         }
         self.history.push(event);
+    }
+
+    /// Code that cannot be seen may have changed or kept all that `roots` reach.
+    pub fn escape(&mut self, roots: &[Value]) {
+        self.log(Event::Escaped);
+        escape::escape(&mut self.state, roots);
+        self.dropped = true;
     }
 
     /// Asks the caller for a node, if it was withheld.

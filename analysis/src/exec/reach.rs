@@ -3,7 +3,7 @@
 use crate::db::Db;
 use crate::heap::Touch;
 use crate::ir::{self, Scalar, Symbol};
-use crate::libc::{self, Hidden, Model, Param, Returns};
+use crate::libc::{self, Hidden, Outside, Param, Returns};
 use crate::prepass::{self, Footprint, Key};
 
 #[derive(Debug, PartialEq, Eq)]
@@ -24,7 +24,7 @@ pub(super) fn reach(db: &dyn Db, function: Symbol) -> &Reach {
     fn reach<'db>(db: &'db dyn Db, key: Key<'db>) -> Reach {
         let function = key.symbol(db);
         let footprint = prepass::footprint(db, function).clone();
-        let models: Vec<_> = footprint.outside.iter().map(|&symbol| libc::model_of(db, symbol)).collect();
+        let models: Vec<_> = footprint.outside.iter().map(|&symbol| libc::outside(db, symbol)).collect();
         let code = ir::function(db, function).and_then(Result::ok);
         let (result, params) = code.map_or((None, 0), |code| (code.result, code.params));
         let idle = (0..params).filter(|&param| prepass::slice(db, function).drops(ir::LocalId(param)));
@@ -32,7 +32,7 @@ pub(super) fn reach(db: &dyn Db, function: Symbol) -> &Reach {
             component: prepass::component(db, function),
             only_reads: !footprint.writes
                 && matches!(result, None | Some(Scalar::Int(_) | Scalar::Float { .. }))
-                && models.iter().flatten().all(is_harmless),
+                && models.iter().all(is_harmless),
             whole_effect: whole_effect(&footprint, &models),
             idle_params: idle.map(|param| param as usize).collect(),
             footprint,
@@ -41,15 +41,17 @@ pub(super) fn reach(db: &dyn Db, function: Symbol) -> &Reach {
     reach(db, Key::new(db, function))
 }
 
-fn is_harmless(model: &Model) -> bool {
-    model.params.iter().chain([&model.rest]).all(|param| param.only_reads())
+fn is_harmless(Outside { model, is_guessed }: &Outside) -> bool {
+    // A function without a prototype mostly gets no pointer. If it does, that is a gap.
+    let rest = Some(&model.rest).filter(|_| !is_guessed);
+    model.params.iter().chain(rest).all(|param| param.only_reads())
         && !matches!(model.result, Returns::Allocation { .. } | Returns::Reallocation(_))
 }
 
-fn whole_effect(footprint: &Footprint, models: &[Option<Model>]) -> Option<Touch> {
+fn whole_effect(footprint: &Footprint, models: &[Outside]) -> Option<Touch> {
     let mut writes = footprint.writes;
-    for model in models {
-        let model = model.as_ref()?;
+    for Outside { model, is_guessed } in models {
+        (!is_guessed).then_some(())?;
         let aborts = model.result == Returns::Never && model.params.is_empty();
         (aborts || model.state == Hidden::None && !matches!(model.result, Returns::Borrowed(_)))
             .then_some(())?;

@@ -191,39 +191,6 @@ impl State {
         self.set(id, Node::Block(super::Block::dead(to)));
     }
 
-    /// Code without a body has seen `roots`: everything they reach may have been changed or kept.
-    pub fn escape(&mut self, roots: &[Value]) {
-        let reached = self.may_reach(roots.iter().copied(), |_| true);
-        for id in (0..).zip(reached).filter(|(_, reached)| *reached).map(|(id, _)| NodeId(id)) {
-            let lazy = Value::Lazy(super::Provider::Caller);
-            let block = match self.node(id) {
-                Node::Block(block) if !block.header.storage.is_inert() => {
-                    let storage = if block.header.storage == Storage::Heap {
-                        Storage::Assumed
-                    } else {
-                        block.header.storage
-                    };
-                    let mut escaped = super::Block::new(storage, block.header.class, block.size, lazy);
-                    escaped.header.untested = block.header.untested;
-                    escaped
-                }
-                Node::Summary(summary) => {
-                    let mut escaped = super::Block::assumed(super::Class::UNTYPED);
-                    escaped.header.untested = summary.nullable;
-                    escaped
-                }
-                _ => continue,
-            };
-            if self.node(id).any_header(|header| header.regions != 0) {
-                self.regions.incomplete = self.regions.used;
-            }
-            if self.node(id).summary().is_some() {
-                self.redirect(id, |_| Value::to(id));
-            }
-            self.set(id, Node::Block(block));
-        }
-    }
-
     /// Clears the variables that will not be read again, unless one may be the last way to a block.
     pub fn forget(&mut self, dead: impl Iterator<Item = usize>) {
         let dead: Vec<usize> =

@@ -3,6 +3,7 @@
 mod block;
 mod chase;
 mod entail;
+pub(crate) mod escape;
 mod fold;
 mod garbage;
 mod grammar;

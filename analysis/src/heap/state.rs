@@ -72,7 +72,7 @@ impl Node {
         }
     }
 
-    pub(super) fn is_inert(&self) -> bool {
+    pub fn is_inert(&self) -> bool {
         self.block().is_some_and(|block| block.header.storage.is_inert())
     }
 }

@@ -4,6 +4,7 @@
 //! `flows` across all of them, a `guess` at the roles, and a `check` of the guess against its writers.
 
 mod check;
+mod duties;
 mod entry;
 mod evidence;
 mod flows;
@@ -13,6 +14,7 @@ mod pointer;
 mod view;
 
 pub(crate) use check::*;
+pub(crate) use duties::{Duty, duties};
 pub(crate) use entry::{Found, load_at};
 pub(crate) use flows::{Cell, CellId, Flows, RecordId, flows};
 pub(crate) use model::{Clue, Reason, Schema, Tag};

@@ -7,23 +7,26 @@ mod bounds;
 mod cycles;
 mod frees;
 mod leaks;
+mod ownership;
 mod unchecked;
 mod validity;
 
 use std::ops::ControlFlow::Continue;
 
+pub(super) use ownership::owed;
 pub(super) use validity::junk;
 
 use super::{Journal, Path};
 use crate::heap::{Lin, NodeId, Pointer, State, Stride, Touch, Value};
 
 /// Each sees only the paths that those before it have let go on.
-const CHECKS: [&dyn Check; 6] = [
+const CHECKS: [&dyn Check; 7] = [
     &validity::Validity,
     &unchecked::Unchecked,
     &bounds::Bounds,
     &frees::Frees,
     &leaks::Leaks,
+    &ownership::Ownership,
     &cycles::Cycles,
 ];
 

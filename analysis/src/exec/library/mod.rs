@@ -1,15 +1,16 @@
 //! What a call of the C library does with its arguments, by its model.
 
+mod guessed;
 mod results;
 mod strings;
 
 use smallvec::{SmallVec, smallvec};
 
 use super::machine::{Access, Bytes, Machine};
-use super::{Cursor, Halt, Obstacle, Path, Paths, Premise, Source, numbers};
-use crate::heap::{Cell, ENDLESS, Formula, Lin, Origin, Provider, Range, Touch, Value};
+use super::{Cursor, Event, Halt, Obstacle, Path, Paths, Premise, Source, numbers};
+use crate::heap::{Cell, ENDLESS, Formula, Header, Lin, Origin, Provider, Range, Storage, Touch, Value};
 use crate::ir::{BinaryOp, Comparison, LocalId, Name, Operand, Place, Symbol};
-use crate::libc::{Extent, Format, Hidden, Model, Null, Param, Returns};
+use crate::libc::{Contents, Extent, Format, Hidden, Model, Null, Outside, Param, Returns, Text};
 
 /// No string or object of the library is longer.
 pub(super) const LONGEST: i128 = 1 << 48;
@@ -19,7 +20,10 @@ struct Call<'m, 'a, 'db> {
     at: Cursor<'a>,
     symbol: Symbol,
     model: &'m Model,
+    /// Only its prototype speaks for the model.
+    is_guessed: bool,
     args: &'m [Operand],
+    returns_pointer: bool,
     /// If it has one whose text is known.
     format: Option<Format>,
 }
@@ -28,11 +32,13 @@ pub(super) fn call(
     machine: &mut Machine,
     path: Path,
     symbol: Symbol,
-    model: &Model,
+    &Outside { ref model, is_guessed }: &Outside,
     to: Option<LocalId>,
     args: &[Operand],
 ) -> Result<Paths, Halt> {
-    Call { at: machine.at, machine, symbol, model, args, format: None }.run(path, to)
+    let returns_pointer = to.is_some_and(|to| machine.at.function.is_pointer(Operand::Local(to)));
+    Call { at: machine.at, machine, symbol, model, is_guessed, args, returns_pointer, format: None }
+        .run(path, to)
 }
 
 impl Call<'_, '_, '_> {
@@ -53,6 +59,10 @@ impl Call<'_, '_, '_> {
             (_, Hidden::State(what)) => self.machine.journal.hidden(what),
             (_, Hidden::None) => {}
         }
+        if self.is_guessed {
+            self.machine.journal.rely_on(Premise::External(Some(self.symbol)));
+            path.log(Event::Unseen { is_statement: to.is_none() });
+        }
         self.format = match model.params.last() {
             Some(&last @ (Param::Format | Param::ScanFormat)) => {
                 let text = args.get(model.params.len() - 1).map(|&format| self.text_of(&mut path, format));
@@ -69,6 +79,7 @@ impl Call<'_, '_, '_> {
         let mut after = Paths::new();
         for path in paths {
             for (mut path, value) in self.result(path, to)? {
+                self.note_copy(&mut path, value)?;
                 match to {
                     Some(to) => self.at.assign(&mut path, to, value),
                     None => path.dropped |= value.is_address(),
@@ -77,6 +88,29 @@ impl Call<'_, '_, '_> {
             }
         }
         Ok(after)
+    }
+
+    /// Logs that a string from outside now has a copy, which answers every question as it does.
+    fn note_copy(&self, path: &mut Path, result: Value) -> Result<(), Halt> {
+        let (source, copy) = match (self.model.params.first(), self.model.result) {
+            _ if !path.is_exact() => return Ok(()),
+            (Some(Param::Reads(..)), Returns::Allocation { contents: Contents::Data, .. }) => (0, result),
+            (
+                Some(
+                    &(Param::CopiesFrom { source, .. }
+                    | Param::Receives(Text::Copied { source, .. } | Text::Padded { source, .. })),
+                ),
+                _,
+            ) => (source, self.at.value(path, self.arg(0))?),
+            _ => return Ok(()),
+        };
+        let Some(source) = self.arg(source).local() else { return Ok(()) };
+        let original = path.state.variables[self.at.slot(source)];
+        let is_outside = |header: &Header| matches!(header.storage, Storage::Assumed | Storage::Library);
+        if original.node().is_some_and(|node| path.state.node(node).any_header(is_outside)) {
+            path.history.push(Event::Copied { original, copy });
+        }
+        Ok(())
     }
 
     /// What is done with each argument. Reads come first, as what is written depends on them.
@@ -98,6 +132,9 @@ impl Call<'_, '_, '_> {
     fn pass(&mut self, mut path: Path, param: Param, arg: Operand) -> Result<Paths, Halt> {
         let (extent, null, touch) = match param {
             Param::Value => return Ok(smallvec![path]),
+            Param::Keeps | Param::Reads(Extent::Unknown, _) if self.is_guessed => {
+                return self.show(path, param, arg);
+            }
             Param::Printed => {
                 self.machine.journal.rely_on(Premise::External(Some(self.symbol)));
                 self.machine.journal.hidden("variable arguments");

@@ -75,6 +75,22 @@ impl Call<'_, '_, '_> {
         Ok(path.state.add_block(block))
     }
 
+    fn foreign(&self, path: &mut Path, to: Option<LocalId>, null: Null) -> Value {
+        let Some((to, scalar)) = to.and_then(|to| Some((to, self.at.function.scalar(Operand::Local(to))?)))
+        else {
+            return Value::Data;
+        };
+        let value = machine::arbitrary(path, scalar, self.at.function.local(to).pointee, Source::Unseen);
+        if !matches!(scalar, Scalar::Int(_) | Scalar::Float { .. }) {
+            path.log(Event::Escaped);
+        }
+        value
+            .node()
+            .into_iter()
+            .for_each(|node| path.state.block_mut(node).header.untested = null == Null::Allowed);
+        value
+    }
+
     /// Only input and output are free to give any count within the limit.
     fn limited(&mut self, path: &mut Path, range: Range, limit: Limit) -> Result<Lin, Halt> {
         let is_input = self.model.state == Hidden::InputOutput;
@@ -168,14 +184,7 @@ impl Call<'_, '_, '_> {
         let value = match self.model.result {
             Returns::Never | Returns::Unsupported(_) => return Ok(Outcomes::new()),
             Returns::Nothing => Value::Data,
-            Returns::Foreign(_) => scalar.map_or(Value::Data, |scalar| {
-                machine::arbitrary(
-                    &mut path,
-                    scalar,
-                    to.and_then(|to| self.at.function.local(to).pointee),
-                    Source::Call,
-                )
-            }),
+            Returns::Foreign(null) => self.foreign(&mut path, to, null),
             Returns::Input(least, most) => {
                 let range = range(least, most).unwrap_or(Range::new(least.into(), most.into()));
                 Value::Int(numbers::unknown(&mut path, range, Source::Call))

@@ -7,15 +7,22 @@ use super::access::{Access, Bytes};
 use crate::exec::checks::{All, Check, Release};
 use crate::exec::library::LONGEST;
 use crate::exec::{Event, Fault, Halt, Obstacle, Outcomes, Path, Paths, Premise, Source, numbers};
-use crate::heap::{Block, Cell, Class, ENDLESS, Lin, Measured, NodeId, Origin, Range, Storage, Touch, Value};
+use crate::heap::{
+    Block, Cell, Class, ENDLESS, Lin, Measured, Node, NodeId, Origin, Range, Storage, Touch, Value,
+};
 use crate::ir::{Comparison, LocalId, Operand, Place, Symbol};
+use crate::limits::LIMITS;
 use crate::prepass::{self, NullTest};
 
 impl Machine<'_, '_> {
     pub fn allocate(&self, path: &mut Path, block: Block) -> Value {
-        let address = path.state.add_block(block);
-        address.node().into_iter().for_each(|node| path.log(Event::Allocated(node)));
-        address
+        let size = block.size;
+        let block = path.state.add(Node::Block(block));
+        path.log(Event::Allocated(block));
+        if path.state.facts.range(size).most > LIMITS.granted_size.into() {
+            path.history.push(Event::Granted { block, size });
+        }
+        Value::to(block)
     }
 
     /// A block from `alloca`. Each holds the one before it, so that all can end with the function.

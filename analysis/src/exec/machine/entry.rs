@@ -46,6 +46,15 @@ impl Machine<'_, '_> {
         path
     }
 
+    /// The arguments of a second call: the pointers that the caller still holds, and any numbers.
+    pub fn arguments_again(&self, path: &mut Path) -> Vec<Value> {
+        let argument = |param: u32| match self.at.function.scalar(Operand::Local(LocalId(param))) {
+            Some(scalar @ Scalar::Int(_)) => super::arbitrary(path, scalar, None, Source::Caller),
+            _ => path.state.held[param as usize],
+        };
+        (0..self.at.function.params).map(argument).collect()
+    }
+
     /// Whether a global still has the value that it was defined with.
     fn is_initial(&self, global: &Global) -> bool {
         let private = global.symbol.scope.is_some() && !prepass::is_changed(self.journal.db, global.symbol);

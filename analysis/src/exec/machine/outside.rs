@@ -6,13 +6,13 @@ use super::Machine;
 use crate::exec::{Event, Fault, Halt, Obstacle, Path, Paths, Premise, Source, checks, library};
 use crate::heap::{Storage, Value};
 use crate::ir::{self, Function, LocalId, Operand, Scalar, Symbol};
-use crate::libc::{self, Model};
+use crate::libc::{self, Outside};
 use crate::prepass;
 
 #[derive(Clone)]
 pub(crate) enum Callee<'db> {
     Defined(&'db Function),
-    Modelled(Symbol, Model),
+    Library(Symbol, Outside),
     /// A function that the project's caller supplied.
     Callback,
     Opaque(Obstacle),
@@ -60,10 +60,15 @@ impl<'db> Machine<'_, 'db> {
         match ir::function(self.journal.db, symbol) {
             Some(Ok(function)) => Callee::Defined(function),
             Some(Err(_)) => Callee::Opaque(Obstacle::Unreadable(symbol)),
-            None => libc::model_of(self.journal.db, symbol)
-                .map_or(Callee::Opaque(Obstacle::External(Some(symbol))), |model| {
-                    Callee::Modelled(symbol, model)
-                }),
+            None => match libc::outside(self.journal.db, symbol) {
+                // A guess says too little of which bytes are touched, and assembly has no prototype.
+                Outside { is_guessed: true, .. }
+                    if self.journal.mode.is_marking() || *symbol.name == ir::ASSEMBLY =>
+                {
+                    Callee::Opaque(Obstacle::External(Some(symbol)))
+                }
+                outside => Callee::Library(symbol, outside),
+            },
         }
     }
 
@@ -84,7 +89,9 @@ impl<'db> Machine<'_, 'db> {
         };
         let mut source = Source::Call;
         match *callee {
-            Callee::Modelled(symbol, ref model) => return library::call(self, path, symbol, model, to, args),
+            Callee::Library(symbol, ref outside) => {
+                return library::call(self, path, symbol, outside, to, args);
+            }
             // What a caller's function does with the caller's own data is the caller's affair.
             Callee::Callback
                 if !values.iter().any(|value| {
@@ -93,6 +100,7 @@ impl<'db> Machine<'_, 'db> {
             {
                 self.journal.rely_on(Premise::External(None));
                 self.journal.hidden("a callback");
+                path.log(Event::Unseen { is_statement: to.is_none() });
                 source = Source::Caller;
             }
             Callee::Opaque(Obstacle::External(Some(_)))
@@ -127,13 +135,11 @@ impl<'db> Machine<'_, 'db> {
     fn escape_globals(&mut self, path: &mut Path) {
         path.log(Event::Guessed);
         let globals: Vec<Value> = path.state.globals.iter().map(|(_, address)| *address).collect();
-        path.state.escape(&globals);
+        path.escape(&globals);
     }
 
     pub fn escape(&mut self, path: &mut Path, roots: &[Value], obstacle: Obstacle) {
         self.journal.gap(obstacle);
-        path.log(Event::Escaped);
-        path.state.escape(roots);
-        path.dropped = true;
+        path.escape(roots);
     }
 }

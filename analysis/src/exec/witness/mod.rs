@@ -1,6 +1,7 @@
 //! The search for paths that really fault: all short paths first, then long ones at random.
 //! If the paths run out, the search has proved that there is no other fault.
 
+mod again;
 mod solve;
 mod story;
 mod sure;
@@ -43,11 +44,13 @@ pub(crate) struct Search<'db> {
 
 impl<'db> Search<'db> {
     pub fn new(db: &'db dyn Db, root: Symbol, globals: &[Symbol], mode: Mode, snapshots: bool) -> Self {
+        let duties = if mode.is_open() { crate::schema::duties(db, root) } else { &[] };
         let mut runner = Runner {
             db,
             mode,
             notes: Notes::default(),
-            exact: Exact::default(),
+            exact: Exact { duties: duties.to_vec(), ..Exact::default() },
+            exits: again::Exits::default(),
             steps: 0,
             entered: FxHashMap::default(),
             stacks: Vec::new(),
@@ -150,6 +153,9 @@ impl<'db> Search<'db> {
     fn judge(&mut self) {
         let stacks = std::mem::take(&mut self.runner.stacks);
         for (faulted, stack) in std::mem::take(&mut self.runner.exact.faulted).into_iter().zip(stacks) {
+            if again::is_beside_the_point(&faulted) {
+                continue;
+            }
             let attempts = self.attempts.entry(faulted.suspicion).or_default();
             if *attempts >= LIMITS.attempts && !attempts.is_power_of_two() || *attempts == u32::MAX {
                 *attempts = attempts.saturating_add(1);
@@ -157,7 +163,7 @@ impl<'db> Search<'db> {
             }
             *attempts += 1;
             self.runner.steps += faulted.path.history.newest_first().count() as u64 / 8;
-            match story::tell(&faulted, stack) {
+            match story::tell(self.runner.db, &faulted, stack) {
                 Some(witness) => {
                     *attempts = u32::MAX;
                     let known = self.witnesses.iter().any(|known| known.suspicion == witness.suspicion);

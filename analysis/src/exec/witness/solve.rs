@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::exec::numbers::evaluate;
+use crate::exec::numbers::{evaluate, overflows};
 use crate::exec::{Event, Source};
 use crate::heap::{Facts, Formula, Lin, Range};
 use crate::ir::Comparison;
@@ -54,6 +54,15 @@ pub(super) fn solve(events: &[&Event], facts: &Facts) -> Option<FxHashMap<u32, i
                 .get_mut(last_of(&latest, [left, right])?)?
                 .constraints
                 .push((test, left, right)),
+            Event::Granted { block, size } if !events.contains(&&Event::AllocationFailed(block)) => {
+                let most = Lin::of(LIMITS.granted_size);
+                (facts.decide(Comparison::Le, size, most) != Some(false)).then_some(())?;
+                if let Some(input) =
+                    last_of(&latest, [size, most]).and_then(|last| problem.inputs.get_mut(last))
+                {
+                    input.constraints.push((Comparison::Le, size, most));
+                }
+            }
             _ => {}
         }
     }
@@ -106,10 +115,11 @@ impl Problem<'_> {
     fn holds(&mut self, at: usize, value: i128) -> bool {
         self.tries += 1;
         self.values.insert(self.inputs[at].unknown, value);
-        for &(unknown, Formula { op, left, right, ty }) in &self.inputs[at].derived {
+        for &(unknown, formula @ Formula { op, left, right, ty }) in &self.inputs[at].derived {
             let Some(value) = self
                 .value(left)
                 .zip(self.value(right))
+                .filter(|&(left, right)| !overflows(formula, left, right))
                 .and_then(|(left, right)| evaluate(op, left, right, ty))
             else {
                 return false;

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::solve::solve;
-use super::sure::{caller_chose, is_sure};
+use super::sure::is_sure;
+use crate::db::Db;
 use crate::exec::{Event, Faulted, Source, Suspicion};
 use crate::heap::{NodeId, Spot, State, Value};
 use crate::ir::{Name, Symbol};
@@ -60,16 +61,18 @@ pub(crate) enum Happening {
 }
 
 /// `None` unless the path is surely possible, whatever a caller of a library function may promise.
-pub(super) fn tell(faulted: &Faulted, stack: Vec<Spot>) -> Option<Witness> {
+pub(super) fn tell(db: &dyn Db, faulted: &Faulted, stack: Vec<Spot>) -> Option<Witness> {
     let mut history: Vec<(Spot, &Event)> = faulted.path.history.newest_first().collect();
     history.reverse();
     let events: Vec<&Event> = history.iter().map(|(_, event)| *event).collect();
-    if !is_sure(faulted, &history, &events) {
+    if !is_sure(db, faulted, &history, &events) {
         return None;
     }
     let values = solve(&events, &faulted.path.state.facts)?;
     let inputs = events.iter().filter_map(|event| match event {
-        Event::Unknown { unknown, source: Source::Call, .. } => Some(*values.get(unknown)? as i64),
+        Event::Unknown { unknown, source: Source::Call | Source::Unseen, .. } => {
+            Some(*values.get(unknown)? as i64)
+        }
         _ => None,
     });
     let closing = events.iter().rposition(|event| event.links(&faulted.cells));
@@ -115,7 +118,7 @@ pub(super) fn tell(faulted: &Faulted, stack: Vec<Spot>) -> Option<Witness> {
         blocks: faulted.blocks.iter().filter(|&&block| faulted.path.state.get(block).is_some()).count(),
         record: first.and_then(|block| block.header.class.layout).map(|layout| layout.name),
         name,
-        needs_arguments: caller_chose(&events) || events.contains(&&Event::CallerGaveNull),
+        needs_arguments: faulted.path.history.caller_chose() || events.contains(&&Event::CallerGaveNull),
         inputs: inputs.collect(),
         failed_allocations: failed_allocations(&events),
     })
@@ -161,6 +164,7 @@ fn steps(faulted: &Faulted, history: &[(Spot, &Event)], closing: Option<usize>) 
             {
                 (2, Happening::Linked)
             }
+            Event::CalledAgain { function, .. } => (3, Happening::CalledAgain(function)),
             Event::Branched(answer) => (u8::from(depth == 0), Happening::Branched(answer)),
             Event::Called(callee) if pending.contains(&at) => (2, Happening::Called(callee)),
             Event::Called(callee) => {

@@ -6,7 +6,7 @@ use smallvec::{SmallVec, smallvec};
 use crate::db::Db;
 use crate::exec::machine::Callee;
 use crate::exec::{Cursor, Event, Exact, Halt, History, Machine, Mode, Notes, Obstacle, Path, code};
-use crate::heap::{Spot, Value};
+use crate::heap::{NodeId, Spot, Value};
 use crate::ir::{BlockId, Function, Instr, Point, Symbol, Terminator};
 use crate::limits::LIMITS;
 use crate::prepass::{Flow, Stop};
@@ -30,6 +30,7 @@ pub(super) struct Runner<'db> {
     pub mode: Mode,
     pub notes: Notes,
     pub exact: Exact,
+    pub exits: super::again::Exits,
     pub steps: u64,
     /// The code of each function that has been called.
     pub entered: FxHashMap<Symbol, (&'db Function, &'db Flow)>,
@@ -70,6 +71,10 @@ impl<'db> Runner<'db> {
     pub fn start(&mut self, root: Symbol, globals: &[Symbol], pictures: bool) -> Option<Thread<'db>> {
         let top = self.activate(root, 0)?;
         let mut path = self.machine(&top).start(globals, History::starting(top.at.spot(), pictures));
+        // The caller keeps what it has passed, to pass it again.
+        if !self.exact.duties.is_empty() {
+            path.state.held = path.state.variables.clone();
+        }
         path.state.variables.resize(top.at.function.frame_size(), Value::Uninitialised);
         Some(Thread { path, stack: vec![top] })
     }
@@ -162,8 +167,7 @@ impl<'db> Runner<'db> {
                 Terminator::Return(result) => {
                     machine.finish(&mut path, result)?;
                     if stack.len() == 1 {
-                        machine.exit(&path);
-                        return Ok(Moves::new());
+                        return Ok(self.exit(path, top));
                     }
                     path.history.push(Event::Returned);
                     smallvec![(path, Move::Return)]
@@ -171,6 +175,22 @@ impl<'db> Runner<'db> {
                 Terminator::Unreachable => Moves::new(),
             },
         })
+    }
+
+    /// Ends a call of the entry point. Gives the second calls that are now due.
+    fn exit(&mut self, mut path: Path, top: &Activation) -> Moves {
+        let due =
+            if path.state.held.is_empty() { Vec::new() } else { self.exits.add(&self.exact.duties, &path) };
+        let mut machine = self.machine(top);
+        path.dropped = !std::mem::take(&mut path.state.held).is_empty();
+        machine.sweep(&mut path);
+        machine.exit(&path);
+        let again = |(stale, mut path): (NodeId, Path)| {
+            path.log(Event::CalledAgain { function: top.at.function.symbol, stale });
+            let args = machine.arguments_again(&mut path);
+            (path, Move::Again(args))
+        };
+        due.into_iter().map(again).collect()
     }
 
     fn apply(&mut self, mut thread: Thread<'db>, step: Move) -> Option<Thread<'db>> {
@@ -182,6 +202,14 @@ impl<'db> Runner<'db> {
                 variables.resize(callee.at.stack_slot() + 1, Value::Uninitialised);
                 thread.stack.push(callee);
                 return Some(thread);
+            }
+            Move::Again(args) => {
+                let top = self.activate(thread.spot().function, 0)?;
+                let state = &mut thread.path.state;
+                // The first result is the caller's now.
+                state.held.extend(std::mem::replace(&mut state.variables, args));
+                state.variables.resize(top.at.function.frame_size(), Value::Uninitialised);
+                return Some(Thread { stack: vec![top], ..thread });
             }
             Move::Return => thread.stack.pop().and(thread.path.state.variables.pop()),
             Move::Next | Move::Jump(_) => None,
@@ -232,4 +260,6 @@ enum Move {
     Jump(BlockId),
     Call(Symbol, Vec<Value>),
     Return,
+    /// A second call of the entry point, with these arguments.
+    Again(Vec<Value>),
 }
