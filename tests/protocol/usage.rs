@@ -77,3 +77,15 @@ fn completions_know_the_options() {
         assert!(Project::new(&[]).run(&["completions", shell]).stdout.contains("assume-alloc-succeeds"));
     }
 }
+
+#[test]
+fn a_variable_traces_the_analysis_of_one_function() {
+    let text = "int one(void) { return 1; }\nint none(void) { int *cell = 0; return *cell; }\n";
+    let project = Project::new(&[("a.c", text)]);
+    let traced = Run::of(project.command(&["check", "a.c"]).env("HEAPSHAPE_TRACE", "none"));
+    for part in ["run 0.0: ", "search 0.0: ", "cell = 0", "! NullDeref"] {
+        assert!(traced.stderr.contains(part), "{part}: {}", traced.stderr);
+    }
+    assert!(!traced.stderr.contains("return 1"), "{}", traced.stderr);
+    assert_eq!(traced.stdout, project.run(&["check", "a.c"]).stdout);
+}

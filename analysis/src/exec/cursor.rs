@@ -3,9 +3,10 @@
 use smallvec::smallvec;
 
 use super::{Event, Halt, Obstacle, Path, Paths, Source, numbers};
-use crate::heap::{Block, Class, ENDLESS, Lin, Node, NodeId, Range, Spot, Storage, Value};
+use crate::heap::{self, Block, Class, ENDLESS, Lin, Node, NodeId, Range, Spot, Storage, Value};
 use crate::ir::{BlockId, Function, Home, LocalId, Operand, Point, Scalar};
 use crate::prepass::Flow;
+use crate::trace::trace;
 
 #[derive(Clone, Copy)]
 pub(super) struct Cursor<'a> {
@@ -40,6 +41,24 @@ impl<'a> Cursor<'a> {
 
     pub fn variables(self, path: &Path) -> &[Value] {
         &path.state.variables[self.base..]
+    }
+
+    /// Traces the step that `paths` are about to take.
+    pub fn trace(self, who: &str, paths: &[Path]) {
+        trace(self.function.symbol, || {
+            let Point { block, index } = self.point;
+            let step = match self.function.instr(self.point) {
+                Some(instr) => self.function.instr_text(instr),
+                None => self.function.end_text(&self.function.block(block).end),
+            };
+            let name = |slot: usize| {
+                let local =
+                    slot.checked_sub(self.base).filter(|&local| local < self.function.locals.len())?;
+                Some(self.function.local_text(LocalId(local as u32)))
+            };
+            let states: String = paths.iter().map(|path| heap::print(&path.state, name) + "\n").collect();
+            format!("{states}{who} {}.{index}: {step}", block.0)
+        });
     }
 
     pub fn slot(self, local: LocalId) -> usize {

@@ -12,6 +12,7 @@ use crate::heap::{Merging, State, StateSet};
 use crate::ir::{BlockId, Instr, Operand, Point, Terminator};
 use crate::limits::LIMITS;
 use crate::prepass::Slice;
+use crate::trace::trace;
 
 /// The part of a function whose turns are compared with each other.
 #[derive(Clone, Debug)]
@@ -57,6 +58,7 @@ impl<'db> Fixpoint<'_, 'db> {
 
     /// Runs from the start of a block, and gives the states after each `return`.
     pub fn from(&mut self, start: BlockId, states: Vec<State>) -> Result<Vec<State>, Halt> {
+        trace(self.at.function.symbol, || format!("== run in {:?}", self.mode));
         if self.solver.is_watching() {
             self.solver.observe(
                 self.at.function.symbol,
@@ -96,6 +98,7 @@ impl<'db> Fixpoint<'_, 'db> {
                 paths.iter().any(|path| self.machine().walk(path, walk).is_break());
             }
             paths = self.instructions(paths)?;
+            self.at.trace("run", &paths);
             for path in paths {
                 self.leave_block(path, &mut agenda, &mut exits)?;
             }
@@ -135,6 +138,7 @@ impl<'db> Fixpoint<'_, 'db> {
         let mut crowd = LIMITS.paths_in_block.max(2 * paths.len());
         self.solver.observe(self.at.function.symbol, self.at.point, &paths);
         for instr in &self.at.function.block(self.at.point.block).instrs {
+            self.at.trace("run", &paths);
             self.solver.spend(paths.len() as u64)?;
             let dying = self.at.flow.dying(self.at.point);
             dying.iter().for_each(|local| live.remove(local.0 as usize));

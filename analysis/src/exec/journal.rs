@@ -6,6 +6,7 @@ use crate::heap::{Lin, NodeId, Spot};
 use crate::ir::Member;
 use crate::schema::Duty;
 use crate::sets::add_new;
+use crate::trace::trace;
 
 /// A fault in an exact run.
 pub(super) struct Faulted {
@@ -53,6 +54,7 @@ impl<'a, 'db> Journal<'a, 'db> {
     }
 
     pub fn fault(&mut self, path: &Path, fault: Fault, blocks: &[NodeId]) {
+        trace(self.spot.function, || format!("  ! {fault:?}"));
         let suspicion = Suspicion { spot: self.spot, fault };
         match &mut self.exact {
             Some(exact) => exact.faulted.push(Faulted {
@@ -66,6 +68,7 @@ impl<'a, 'db> Journal<'a, 'db> {
     }
 
     pub fn gap(&mut self, obstacle: Obstacle) {
+        trace(self.spot.function, || format!("  ! {obstacle:?}"));
         add_new(&mut self.notes.gaps, Gap { obstacle, spot: self.spot });
         self.prune();
     }

@@ -12,6 +12,7 @@ use crate::ir::{BlockId, Point, Symbol};
 use crate::limits::LIMITS;
 use crate::prepass;
 use crate::sets::{add_new, sort};
+use crate::trace::trace;
 
 struct Row {
     entry: Arc<Entry>,
@@ -113,6 +114,7 @@ impl<'db> Solver<'db> {
             add_new(&mut functions, row.entry.function);
         }
         if let Some((Halt::GiveUp(obstacle), spot)) = halt.zip(self.last) {
+            trace(spot.function, || format!("== given up after {} steps: {obstacle:?}", self.spent));
             notes.gaps.push(Gap { obstacle, spot });
         }
         let root = self.rows.swap_remove(0);

@@ -6,7 +6,6 @@ mod linkage;
 mod lower;
 mod member;
 mod places;
-#[cfg(test)]
 mod print;
 mod prototype;
 mod queries;

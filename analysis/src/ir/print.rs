@@ -1,4 +1,4 @@
-//! The IR as text, for tests to compare.
+//! The IR as text, for the trace and for tests to compare.
 
 use std::fmt::{self, Display, Formatter};
 
@@ -26,28 +26,26 @@ impl Display for Function {
         for (number, block) in self.blocks.iter().enumerate() {
             write!(out, "{number}:")?;
             block.instrs.iter().try_for_each(|instr| write!(out, " {};", self.instr_text(instr)))?;
-            match &block.end {
-                Terminator::Jump(to) => writeln!(out, " goto {}", to.0),
-                Terminator::Branch { test, left, right, then, otherwise } => {
-                    writeln!(
-                        out,
-                        " {test:?}({}) ? {} : {}",
-                        self.operands_text(&[*left, *right]),
-                        then.0,
-                        otherwise.0
-                    )
-                }
-                Terminator::Return(None) => writeln!(out, " return"),
-                Terminator::Return(Some(value)) => writeln!(out, " return {}", self.operand_text(*value)),
-                Terminator::Unreachable => writeln!(out, " unreachable"),
-            }?;
+            writeln!(out, " {}", self.end_text(&block.end))?;
         }
         Ok(())
     }
 }
 
 impl Function {
-    fn local_text(&self, local: LocalId) -> String {
+    pub(crate) fn end_text(&self, end: &Terminator) -> String {
+        match *end {
+            Terminator::Jump(to) => format!("goto {}", to.0),
+            Terminator::Branch { test, left, right, then, otherwise } => {
+                format!("{test:?}({}) ? {} : {}", self.operands_text(&[left, right]), then.0, otherwise.0)
+            }
+            Terminator::Return(None) => "return".to_owned(),
+            Terminator::Return(Some(value)) => format!("return {}", self.operand_text(value)),
+            Terminator::Unreachable => "unreachable".to_owned(),
+        }
+    }
+
+    pub(crate) fn local_text(&self, local: LocalId) -> String {
         self.locals[local.0 as usize].name.map_or_else(|| format!("%{}", local.0), |name| name.to_string())
     }
 
@@ -69,7 +67,7 @@ impl Function {
         format!("[{}{:+}]", self.operand_text(place.base), place.offset).replace("+0]", "]")
     }
 
-    fn instr_text(&self, instr: &Instr) -> String {
+    pub(crate) fn instr_text(&self, instr: &Instr) -> String {
         let (local, place) =
             (|local: &LocalId| self.local_text(*local), |place: &Place| self.place_text(*place));
         match instr {

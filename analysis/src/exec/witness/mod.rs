@@ -19,6 +19,7 @@ use crate::heap::Spot;
 use crate::ir::Symbol;
 use crate::limits::LIMITS;
 use crate::sets::sort;
+use crate::trace::trace;
 
 /// How strongly a walk may lean at a fork.
 const STRENGTHS: [f32; 7] = [0.0, 0.0, 0.5, 0.7, 0.85, 0.95, 0.99];
@@ -170,6 +171,9 @@ impl<'db> Search<'db> {
                     self.witnesses.extend((!known).then_some(witness));
                 }
                 None => {
+                    trace(faulted.suspicion.spot.function, || {
+                        format!("  ! {:?} is not definite on this path", faulted.suspicion.fault)
+                    });
                     self.unconfirmed |= faulted.suspicion.fault.blocks_proof();
                     if self.overrun.is_none() && sure::overruns_for_some_arguments(&faulted) {
                         self.overrun = Some(faulted.suspicion);

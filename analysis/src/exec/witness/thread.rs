@@ -118,6 +118,7 @@ impl<'db> Runner<'db> {
     fn step(&mut self, mut path: Path, stack: &[Activation]) -> Result<Moves, Halt> {
         let top = stack.last().expect("a thread that has ended is dropped");
         path.history.move_to(top.at.spot());
+        top.at.trace("search", std::slice::from_ref(&path));
         let mut machine = self.machine(top);
         if top.at.point.index == 0 {
             for walk in
