@@ -1,4 +1,6 @@
-//! Calls in an abstract run: split off the callee's heap, get its exits, and put the parts together.
+//! Calls in an abstract run: split off the callee's heap, get its exits, and put the parts together. The
+//! problem is that of Rinetzky and Sagiv, "Interprocedural shape analysis for recursive programs", and the
+//! method that of Guo, chapter 5.
 
 use std::sync::Arc;
 
@@ -10,7 +12,8 @@ use super::machine::Callee;
 use super::reach::{Reach, reach};
 use super::{Halt, Marking, Mode, Obstacle, Path, Source, Tenure};
 use crate::heap::{
-    Abstraction, Frame, Header, Mark, Node, NodeId, Precision, Pressure, State, Storage, Value,
+    Abstraction, Frame, Header, Mark, Node, NodeId, Precision, Pressure, State, Storage, Value, garbage,
+    local,
 };
 use crate::ir::{Function, LocalId, Operand, Scalar};
 use crate::prepass::{self, Footprint};
@@ -104,7 +107,7 @@ impl<'db> Fixpoint<'_, 'db> {
             && !returns_pointer
             && reach.footprint.globals.is_empty();
         if (recursive || arithmetic) && coarse {
-            args.iter_mut().for_each(|arg| *arg = path.state.blurred(*arg));
+            args.iter_mut().for_each(|arg| *arg = local::blurred(&mut path.state, *arg));
         }
         let read_only = reach.component.is_some() && !self.mode.is_marking() && reach.only_reads;
         // In a recursion the callee's parameters take over from dead variables; else each level would
@@ -112,7 +115,7 @@ impl<'db> Fixpoint<'_, 'db> {
         let takes_over = recursive && !read_only || returns_pointer && reach.footprint.writes && coarse;
         let own = path.state.held.len();
         path.state.held.extend(args.iter().filter(|_| takes_over));
-        path.state.forget(live.zeroes());
+        garbage::forget(&mut path.state, live.zeroes());
         path.state.held.truncate(own);
         path.state.held.extend(&args);
         path.dropped = true;
@@ -147,7 +150,7 @@ impl<'db> Fixpoint<'_, 'db> {
         loop {
             let roots = opened.iter().map(|&id| Value::to(id)).chain(call.given.iter().copied());
             let followed = reach.footprint.followed.as_ref().filter(|_| !recursive);
-            let unseen = followed.map(|followed| state.out_of_footprint(roots, followed));
+            let unseen = followed.map(|followed| local::out_of_footprint(state, roots, followed));
             let unseen = |id: NodeId| unseen.as_ref().is_some_and(|unseen| unseen[id.index()]);
             let withhold = |id: NodeId| {
                 !shows_all
@@ -155,7 +158,8 @@ impl<'db> Fixpoint<'_, 'db> {
                     && (passed(id) || unseen(id) || recursive && named(id))
                     && !global(id)
             };
-            let (mut entry, frame) = state.enter(call.args.clone(), &reach.footprint.globals, withhold);
+            let (mut entry, frame) =
+                local::enter(state, call.args.clone(), &reach.footprint.globals, withhold);
             if read_only {
                 forget_caller(&mut entry);
             }

@@ -1,4 +1,4 @@
-//! The queries of the abstract run.
+//! The queries of the abstract run: the table of entries and exits of Guo, section 5.1.
 //!
 //! `analysis` runs a function from one entry state. Callers read only its `outcome`, so an edit that
 //! leaves a function's exits as they were goes no further.

@@ -3,7 +3,9 @@
 use smallvec::smallvec;
 
 use super::{Event, Halt, Obstacle, Path, Paths, Source, numbers};
-use crate::heap::{self, Block, Class, ENDLESS, Lin, Node, NodeId, Range, Spot, Storage, Value};
+use crate::heap::{
+    self, Block, Class, ENDLESS, Lin, Node, NodeId, Range, Spot, Storage, Value, garbage, unfold,
+};
 use crate::ir::{BlockId, Function, Home, LocalId, Operand, Point, Scalar};
 use crate::prepass::Flow;
 use crate::trace::trace;
@@ -118,9 +120,7 @@ impl<'a> Cursor<'a> {
     pub fn present(self, mut path: Path, operand: Operand) -> Result<Paths, Halt> {
         let node = if operand.local().is_some() { self.value(&mut path, operand)?.node() } else { None };
         Ok(match node.map(|node| (node, path.state.node(node))) {
-            Some((node, Node::Summary(summary))) if summary.nullable => path
-                .state
-                .presence(node)
+            Some((node, Node::Summary(summary))) if summary.nullable => unfold::presence(*path.state, node)
                 .into_iter()
                 .map(|state| Path {
                     state: Box::new(state),
@@ -168,7 +168,7 @@ impl<'a> Cursor<'a> {
 }
 
 fn expire(path: &mut Path, block: NodeId) {
-    path.state.release(block, Storage::Expired);
+    garbage::release(&mut path.state, block, Storage::Expired);
     path.dropped = true;
     path.log(Event::Expired(block));
 }

@@ -1,4 +1,5 @@
-//! The abstract run of one function: sets of states go round its loops until nothing is new.
+//! The abstract run of one function: sets of states go round its loops until nothing is new. Folding at the
+//! head of a loop synthesises its invariant (Guo, section 2.2 and chapter 3).
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -8,7 +9,7 @@ use fixedbitset::FixedBitSet;
 use super::machine::{Kept, Machine};
 use super::recursion::Solver;
 use super::{Cursor, Halt, Marking, Mode, Notes, Path};
-use crate::heap::{Merging, State, StateSet};
+use crate::heap::{Merging, State, StateSet, garbage};
 use crate::ir::{BlockId, Instr, Operand, Point, Terminator};
 use crate::limits::LIMITS;
 use crate::prepass::Slice;
@@ -116,7 +117,7 @@ impl<'db> Fixpoint<'_, 'db> {
         let walked = self.solver.walked;
         let abstraction = crate::heap::Abstraction { precision: self.mode.precision, walked };
         for mut state in states {
-            state.forget(live.zeroes());
+            garbage::forget(&mut state, live.zeroes());
             let mut path = Path { dropped: true, ..Path::from(state) };
             self.machine().sweep(&mut path);
             let inserted =

@@ -2,7 +2,7 @@
 
 use super::machine::Bytes;
 use super::{Journal, Marking, Path};
-use crate::heap::{Lin, Mark, Node, NodeId, Spot, Storage, Touch};
+use crate::heap::{Lin, Mark, Node, NodeId, Spot, Storage, Touch, table};
 use crate::ir::{BinaryOp, Layout, Name};
 use crate::sets::add_new;
 
@@ -45,7 +45,7 @@ impl Path {
     /// Whether an element was reached by an index like `i * n + j`, or under a bound like `n / 2`, which
     /// the facts cannot tell from others.
     fn has_intricate_index(&self, element: NodeId) -> bool {
-        let Some((array, ..)) = self.state.array_of(element) else { return false };
+        let Some((array, ..)) = table::array_of(&self.state, element) else { return false };
         let facts = &self.state.facts;
         let runs = self.state.block(array).tables.iter().flat_map(|table| &table.runs);
         runs.filter(|run| run.node == element).any(|run| {
@@ -121,7 +121,7 @@ impl Marker {
             self.meet(journal, path, node, (start, end), (touch, name), vague);
         }
         // A mark on the whole array covers its elements too.
-        if let Some((array, start, end)) = path.state.array_of(bytes.node) {
+        if let Some((array, start, end)) = table::array_of(&path.state, bytes.node) {
             self.meet(journal, path, array, (start, end), (touch, name), true);
         }
         if journal.mode.marking == Marking::LastTurn {
@@ -158,7 +158,7 @@ impl Marker {
                 let vague = vague
                     || path.state.regions.used != 0
                     || touch != Touch::Free && earlier.end - earlier.start > end - start;
-                let in_array = path.state.array_of(node).is_some();
+                let in_array = table::array_of(&path.state, node).is_some();
                 let conflict = Conflict { earlier, later: self.spot, touch, name, vague, in_array };
                 journal.conflict(conflict);
             }

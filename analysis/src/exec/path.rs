@@ -3,7 +3,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::{Event, Halt, History, Obstacle};
-use crate::heap::{Class, Lin, Node, NodeId, State, Storage, Value, escape};
+use crate::heap::{Class, Lin, Node, NodeId, State, Storage, Value, escape, unfold};
 use crate::limits::LIMITS;
 
 #[derive(Clone, Debug)]
@@ -64,7 +64,7 @@ impl Path {
             return Ok(smallvec![self]);
         }
         // A summary that turns out absent or shorter may have been all that held something.
-        let cases = self.state.focus(slot)?.into_iter();
+        let cases = unfold::focus(*self.state, slot)?.into_iter();
         Ok(cases
             .map(|state| Self {
                 state: Box::new(state),

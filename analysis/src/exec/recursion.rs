@@ -1,5 +1,5 @@
-//! One query's worth of abstract running. A recursive component is solved here, with a table of
-//! its own that is gone through until no entry or exit grows.
+//! One query's worth of abstract running. A recursive component is solved here, with a table of its own
+//! that is gone through until no entry or exit grows. See Guo, section 5.2.
 
 use std::sync::Arc;
 

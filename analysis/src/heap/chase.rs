@@ -9,48 +9,46 @@ pub(crate) struct Stride {
     pub bytes: i64,
 }
 
-impl State {
-    /// The cells of the cycle that a walk from `start` runs into, in a state without summaries.
-    pub fn cycle_from(&self, start: Value, stride: Stride) -> Option<Vec<(NodeId, i64)>> {
-        let (mut path, mut at) = (Vec::new(), start);
-        let mut seen = rustc_hash::FxHashMap::default();
-        loop {
-            let pointer = at.pointer()?;
-            let cell = (pointer.node, pointer.offset.constant()? + stride.field);
-            if let Some(first) = seen.insert(cell, path.len()) {
-                return Some(path.split_off(first));
-            }
-            path.push(cell);
-            at = self.node(cell.0).block()?.read(cell.1, cell.1 + stride.bytes).value;
+/// The cells of the cycle that a walk from `start` runs into, in a state without summaries.
+pub(crate) fn cycle_from(state: &State, start: Value, stride: Stride) -> Option<Vec<(NodeId, i64)>> {
+    let (mut path, mut at) = (Vec::new(), start);
+    let mut seen = rustc_hash::FxHashMap::default();
+    loop {
+        let pointer = at.pointer()?;
+        let cell = (pointer.node, pointer.offset.constant()? + stride.field);
+        if let Some(first) = seen.insert(cell, path.len()) {
+            return Some(path.split_off(first));
         }
+        path.push(cell);
+        at = state.node(cell.0).block()?.read(cell.1, cell.1 + stride.bytes).value;
     }
+}
 
-    /// Whether a walk from `start` may come back to a block that it has passed.
-    pub fn may_cycle(&self, start: Value, stride: Stride) -> bool {
-        self.walks_into(start, stride, &mut Vec::new())
-    }
+/// Whether a walk from `start` may come back to a block that it has passed.
+pub(crate) fn may_cycle(state: &State, start: Value, stride: Stride) -> bool {
+    walks_into(state, start, stride, &mut Vec::new())
+}
 
-    fn walks_into(&self, at: Value, stride: Stride, path: &mut Vec<(NodeId, Port, i64)>) -> bool {
-        let pointer = match at {
-            Value::Pointer(pointer) => pointer,
-            Value::Weak { region, .. } => return self.regions.cyclic & region != 0,
-            _ => return false,
-        };
-        let Some(offset) = pointer.offset.constant() else { return false };
-        let field = offset + stride.field;
-        if path.contains(&(pointer.node, pointer.port, field)) {
-            return true;
-        }
-        path.push((pointer.node, pointer.port, field));
-        let next = match self.node(pointer.node) {
-            Node::Block(block) => Some(vec![block.read(field, field + stride.bytes).value]),
-            Node::Summary(summary) => summary.ways_out(pointer.port, field, stride.field),
-            Node::Withheld { .. } => Some(Vec::new()),
-        };
-        let cycles = next.is_none_or(|next| next.into_iter().any(|next| self.walks_into(next, stride, path)));
-        path.pop();
-        cycles
+fn walks_into(state: &State, at: Value, stride: Stride, path: &mut Vec<(NodeId, Port, i64)>) -> bool {
+    let pointer = match at {
+        Value::Pointer(pointer) => pointer,
+        Value::Weak { region, .. } => return state.regions.cyclic & region != 0,
+        _ => return false,
+    };
+    let Some(offset) = pointer.offset.constant() else { return false };
+    let field = offset + stride.field;
+    if path.contains(&(pointer.node, pointer.port, field)) {
+        return true;
     }
+    path.push((pointer.node, pointer.port, field));
+    let next = match state.node(pointer.node) {
+        Node::Block(block) => Some(vec![block.read(field, field + stride.bytes).value]),
+        Node::Summary(summary) => summary.ways_out(pointer.port, field, stride.field),
+        Node::Withheld { .. } => Some(Vec::new()),
+    };
+    let cycles = next.is_none_or(|next| next.into_iter().any(|next| walks_into(state, next, stride, path)));
+    path.pop();
+    cycles
 }
 
 impl Summary {

@@ -1,5 +1,6 @@
-//! Predicates. A summary stands for a tree of blocks; its grammar says, for each kind of block,
-//! which forms each field may take. Pointers that own nothing are described by where they lead in that tree.
+//! Predicates. A summary stands for a tree of blocks; its grammar says, for each kind of block, which forms
+//! each field may take. Pointers that own nothing are described by where they lead in that tree. These are
+//! the recursive predicates of Guo, chapter 3, with the truncation points of chapter 4.
 
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};

@@ -1,5 +1,5 @@
-//! Calls see only the heap that they can reach. What the caller holds of that part, the cutpoints,
-//! goes along as extra roots, and tells on return where the caller's pointers now lead.
+//! Calls see only the heap that they can reach. What the caller holds of that part, the cutpoints, goes
+//! along as extra roots, and tells on return where the caller's pointers now lead. See Guo, section 5.2.
 
 use super::{INFINITE, Lin, Node, NodeId, Pointer, Port, Range, State, Value};
 use crate::ir::{Comparison, Symbol};
@@ -20,143 +20,131 @@ struct Cutpoint {
     may_be_null: bool,
 }
 
-impl State {
-    /// The callee's entry state and the frame. A node that `withhold` accepts stays in the frame, with
-    /// whatever lies behind it, and the callee gets only its address.
-    pub fn enter(
-        &self,
-        args: Vec<Value>,
-        globals: &[Symbol],
-        withhold: impl Fn(NodeId) -> bool,
-    ) -> (Self, Frame) {
-        let globals: Vec<_> =
-            self.globals.iter().filter(|(symbol, _)| globals.contains(symbol)).copied().collect();
-        // A weak pointer must find all of its region.
-        let weak = |value: Value| if let Value::Weak { region, .. } = value { region } else { 0 };
-        let targets = self.nodes().map(|(_, node)| node.weak_targets()).chain(self.roots().map(weak));
-        let needed = if self.regions.used == 0 { 0 } else { targets.fold(0, |all, regions| all | regions) };
-        let withheld = |id: NodeId| match self.node(id) {
-            Node::Withheld { .. } => true,
-            node => {
-                !node.is_inert() && withhold(id) && !node.any_header(|header| header.regions & needed != 0)
-            }
-        };
-        let reached = self
-            .may_reach(args.iter().chain(globals.iter().map(|(_, address)| address)).copied(), |id| {
-                !withheld(id)
-            });
-        let mut entry = Self { variables: args, held: Vec::new(), globals, ..self.clone() };
-        let mut rest = self.clone();
-        let mut moved = vec![false; self.capacity()];
-        for (id, node) in self.nodes() {
-            if !reached[id.index()] || withheld(id) {
-                entry.remove(id);
-            } else if !node.is_inert() {
-                moved[id.index()] = true;
-                rest.remove(id);
-            }
-        }
-        let mut cutpoints: Vec<Cutpoint> = Vec::new();
-        let mut note = |value: Value, withheld: bool| {
-            let Some(Pointer { node, port, .. }) = value.pointer() else { return };
-            let crosses = if withheld {
-                !moved[node.index()] && !self.node(node).is_inert()
-            } else {
-                moved[node.index()]
-            };
-            if crosses && !cutpoints.iter().any(|known| (known.node, known.port) == (node, port)) {
-                cutpoints.push(Cutpoint { node, port, withheld, may_be_null: self.may_be_null(node) });
-            }
-        };
-        let (mut outer, mut shared) = (Vec::new(), Vec::new());
-        rest.each_value(|value| {
-            note(value, false);
-            outer.extend(value.term().map(|term| term.unknown).filter(|&unknown| unknown != 0));
+/// The callee's entry state and the frame. A node that `withhold` accepts stays in the frame, with
+/// whatever lies behind it, and the callee gets only its address.
+pub(crate) fn enter(
+    state: &State,
+    args: Vec<Value>,
+    globals: &[Symbol],
+    withhold: impl Fn(NodeId) -> bool,
+) -> (State, Frame) {
+    let globals: Vec<_> =
+        state.globals.iter().filter(|(symbol, _)| globals.contains(symbol)).copied().collect();
+    // A weak pointer must find all of its region.
+    let weak = |value: Value| if let Value::Weak { region, .. } = value { region } else { 0 };
+    let targets = state.nodes().map(|(_, node)| node.weak_targets()).chain(state.roots().map(weak));
+    let needed = if state.regions.used == 0 { 0 } else { targets.fold(0, |all, regions| all | regions) };
+    let withheld = |id: NodeId| match state.node(id) {
+        Node::Withheld { .. } => true,
+        node => !node.is_inert() && withhold(id) && !node.any_header(|header| header.regions & needed != 0),
+    };
+    let reached = state
+        .may_reach(args.iter().chain(globals.iter().map(|(_, address)| address)).copied(), |id| {
+            !withheld(id)
         });
-        entry.each_value(|value| {
-            note(value, true);
-            shared.extend(
-                value
-                    .term()
-                    .map(|term| term.unknown)
-                    .filter(|unknown| outer.contains(unknown) && !shared.contains(unknown)),
-            );
+    let mut entry = state.clone();
+    (entry.variables, entry.held, entry.globals) = (args, Vec::new(), globals);
+    let mut rest = state.clone();
+    let mut moved = vec![false; state.capacity()];
+    for (id, node) in state.nodes() {
+        if !reached[id.index()] || withheld(id) {
+            entry.remove(id);
+        } else if !node.is_inert() {
+            moved[id.index()] = true;
+            rest.remove(id);
+        }
+    }
+    let mut cutpoints: Vec<Cutpoint> = Vec::new();
+    let mut note = |value: Value, withheld: bool| {
+        let Some(Pointer { node, port, .. }) = value.pointer() else { return };
+        let crosses =
+            if withheld { !moved[node.index()] && !state.node(node).is_inert() } else { moved[node.index()] };
+        if crosses && !cutpoints.iter().any(|known| (known.node, known.port) == (node, port)) {
+            cutpoints.push(Cutpoint { node, port, withheld, may_be_null: state.may_be_null(node) });
+        }
+    };
+    let (mut outer, mut shared) = (Vec::new(), Vec::new());
+    rest.each_value(|value| {
+        note(value, false);
+        outer.extend(value.term().map(|term| term.unknown).filter(|&unknown| unknown != 0));
+    });
+    entry.each_value(|value| {
+        note(value, true);
+        shared.extend(
+            value
+                .term()
+                .map(|term| term.unknown)
+                .filter(|unknown| outer.contains(unknown) && !shared.contains(unknown)),
+        );
+    });
+    let mut addresses = Vec::new();
+    for cut in &cutpoints {
+        let aliased = cutpoints.iter().any(|other| other.node == cut.node && other.port != cut.port);
+        let vague = cut.may_be_null || aliased || matches!(cut.port, Port::Above(_));
+        addresses.push(if cut.withheld {
+            Value::to(entry.add(Node::Withheld { vague }))
+        } else {
+            Value::at(cut.node, cut.port)
         });
-        let mut addresses = Vec::new();
-        for cut in &cutpoints {
-            let aliased = cutpoints.iter().any(|other| other.node == cut.node && other.port != cut.port);
-            let vague = cut.may_be_null || aliased || matches!(cut.port, Port::Above(_));
-            addresses.push(if cut.withheld {
-                Value::to(entry.add(Node::Withheld { vague }))
-            } else {
-                Value::at(cut.node, cut.port)
-            });
-        }
-        if cutpoints.iter().any(|cut| cut.withheld) {
-            entry.rewrite(|value| {
-                let at = value.pointer().and_then(|to| {
-                    cutpoints.iter().position(|cut| (cut.node, cut.port) == (to.node, to.port))
-                });
-                at.zip(value.term()).map_or(value, |(at, offset)| addresses[at].moved(offset))
-            });
-        }
-        entry.held = addresses;
-        entry.held.extend(shared.iter().map(|&unknown| Value::Int(Lin::bare(unknown))));
-        (entry, Frame { rest, cutpoints, shared })
     }
-
-    /// The nodes that code which loads pointers only at these offsets has no way to look into. It is a
-    /// guess, as offsets count from a record that may be embedded; a callee that needs more asks again.
-    pub fn out_of_footprint(&self, roots: impl Iterator<Item = Value>, followed: &[i64]) -> Vec<bool> {
-        let mut out = vec![true; self.capacity()];
-        let mut pending: Vec<Pointer> = roots.filter_map(Value::pointer).collect();
-        while let Some(pointer) = pending.pop() {
-            if !std::mem::take(&mut out[pointer.node.index()]) {
-                continue;
-            }
-            match self.node(pointer.node) {
-                Node::Block(block)
-                    if block.tables.is_empty()
-                        && pointer.offset == Lin::ZERO
-                        && block.header.class.layout.is_some()
-                        && block.header.storage != super::Storage::Static =>
-                {
-                    let cells = block.cells.iter().filter(|cell| followed.contains(&cell.start));
-                    pending.extend(cells.filter_map(|cell| cell.value.pointer()));
-                }
-                node => node.each_value(|value| pending.extend(value.pointer())),
-            }
-        }
-        out
-    }
-
-    /// For a large integer that nothing in the heap is tied to: any number of the same sign. Calls that
-    /// differ only in such numbers then share a summary.
-    pub fn blurred(&mut self, value: Value) -> Value {
-        let Value::Int(term) = value else { return value };
-        let range = self.facts.range(term);
-        let mut tied = false;
-        self.nodes().for_each(|(_, node)| {
-            node.each_value(|held| {
-                tied |= term.unknown != 0 && held.term().is_some_and(|held| held.unknown == term.unknown)
-            })
+    if cutpoints.iter().any(|cut| cut.withheld) {
+        entry.rewrite(|value| {
+            let at = value
+                .pointer()
+                .and_then(|to| cutpoints.iter().position(|cut| (cut.node, cut.port) == (to.node, to.port)));
+            at.zip(value.term()).map_or(value, |(at, offset)| addresses[at].moved(offset))
         });
-        if tied || range.within(Range::new(-LIMITS.small_argument, LIMITS.small_argument)) {
-            return value;
-        }
-        let least = if range.least < 0 { -INFINITE } else { range.least.min(1) };
-        Value::Int(self.facts.fresh(Range::new(least, INFINITE)))
     }
+    entry.held = addresses;
+    entry.held.extend(shared.iter().map(|&unknown| Value::Int(Lin::bare(unknown))));
+    (entry, Frame { rest, cutpoints, shared })
+}
 
-    pub fn may_be_null(&self, id: NodeId) -> bool {
-        match self.node(id) {
-            Node::Block(block) => block.header.untested,
-            Node::Summary(summary) => {
-                summary.nullable || summary.first_kinds().any(|kind| kind.header.untested)
+/// The nodes that code which loads pointers only at these offsets has no way to look into. It is a
+/// guess, as offsets count from a record that may be embedded; a callee that needs more asks again.
+pub(crate) fn out_of_footprint(
+    state: &State,
+    roots: impl Iterator<Item = Value>,
+    followed: &[i64],
+) -> Vec<bool> {
+    let mut out = vec![true; state.capacity()];
+    let mut pending: Vec<Pointer> = roots.filter_map(Value::pointer).collect();
+    while let Some(pointer) = pending.pop() {
+        if !std::mem::take(&mut out[pointer.node.index()]) {
+            continue;
+        }
+        match state.node(pointer.node) {
+            Node::Block(block)
+                if block.tables.is_empty()
+                    && pointer.offset == Lin::ZERO
+                    && block.header.class.layout.is_some()
+                    && block.header.storage != super::Storage::Static =>
+            {
+                let cells = block.cells.iter().filter(|cell| followed.contains(&cell.start));
+                pending.extend(cells.filter_map(|cell| cell.value.pointer()));
             }
-            Node::Withheld { vague } => *vague,
+            node => node.each_value(|value| pending.extend(value.pointer())),
         }
     }
+    out
+}
+
+/// For a large integer that nothing in the heap is tied to: any number of the same sign. Calls that
+/// differ only in such numbers then share a summary.
+pub(crate) fn blurred(state: &mut State, value: Value) -> Value {
+    let Value::Int(term) = value else { return value };
+    let range = state.facts.range(term);
+    let mut tied = false;
+    state.nodes().for_each(|(_, node)| {
+        node.each_value(|held| {
+            tied |= term.unknown != 0 && held.term().is_some_and(|held| held.unknown == term.unknown)
+        })
+    });
+    if tied || range.within(Range::new(-LIMITS.small_argument, LIMITS.small_argument)) {
+        return value;
+    }
+    let least = if range.least < 0 { -INFINITE } else { range.least.min(1) };
+    Value::Int(state.facts.fresh(Range::new(least, INFINITE)))
 }
 
 impl Frame {
@@ -186,7 +174,7 @@ impl Frame {
         {
             return None;
         }
-        let mut translate = |mut value: Value| {
+        let translate = |mut value: Value| {
             if let Some(term) = value.term_mut().filter(|term| term.unknown != 0) {
                 let known = terms[term.unknown as usize - 1];
                 let Some(exact) =
@@ -212,13 +200,7 @@ impl Frame {
             });
             at.zip(value.term()).map_or(value, |(at, offset)| targets[at].moved(offset))
         });
-        for node in &exit.nodes {
-            let mut node = node.clone().filter(|node| !matches!(**node, Node::Withheld { .. }));
-            if let Some(node) = &mut node {
-                std::sync::Arc::make_mut(node).rewrite(&mut translate);
-            }
-            state.nodes.push(node);
-        }
+        state.adopt(exit, translate);
         state.regions = state.regions.or(exit.regions);
         Some((state, translate(exit.variables[0])))
     }

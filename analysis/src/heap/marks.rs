@@ -1,4 +1,5 @@
-//! Which bytes of a block were accessed, and how many turns of a loop ago.
+//! Which bytes of a block were accessed, and how many turns of a loop ago. They extend the touch
+//! information of Tineo, chapter 4.
 
 use crate::ir::{Point, Symbol};
 use crate::limits::LIMITS;

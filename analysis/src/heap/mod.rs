@@ -1,31 +1,31 @@
 //! The heap domain. It knows nothing of C's syntax or of the database.
 
 mod block;
-mod chase;
+pub(crate) mod chase;
 mod entail;
 pub(crate) mod escape;
 mod fold;
-mod garbage;
+pub(crate) mod garbage;
 mod grammar;
 mod int;
 mod join;
-mod local;
+pub(crate) mod local;
 mod marks;
 mod memo;
 mod normalise;
 mod print;
-mod region;
+pub(crate) mod region;
 mod set;
 mod split;
 mod state;
-mod table;
+pub(crate) mod table;
 #[cfg(test)]
 mod tests;
-mod unfold;
+pub(crate) mod unfold;
 mod value;
 
 pub(crate) use block::*;
-pub(crate) use chase::*;
+pub(crate) use chase::Stride;
 pub(crate) use fold::{Abstraction, Pressure, Walked};
 pub(crate) use grammar::*;
 pub(crate) use int::{Facts, Formula, INFINITE, Lin, Range};

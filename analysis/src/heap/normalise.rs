@@ -1,6 +1,6 @@
-//! Synthesis. An exact grammar has a kind for each block; merging the kinds that look alike turns
-//! it into a recursive predicate. A merge only adds alternatives, so the result always covers the
-//! heaps it was made from, whatever counts as alike.
+//! Synthesis. An exact grammar has a kind for each block; merging the kinds that look alike turns it into a
+//! recursive predicate. A merge only adds alternatives, so the result always covers the heaps it was made
+//! from, whatever counts as alike. It stands in for Guo's inductive recursion synthesis (section 3.1).
 
 use std::hash::{Hash, Hasher};
 

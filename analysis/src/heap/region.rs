@@ -5,134 +5,131 @@ use smallvec::smallvec;
 
 use super::{
     Block, Class, Form, Imprecise, Kind, KindId, KindIds, Lin, Node, NodeId, Pointer, Port, Regions, Spine,
-    State, Storage, Summary, Value,
+    State, Storage, Summary, Value, split, unfold,
 };
 use crate::limits::LIMITS;
 
-impl State {
-    /// The cases in which a weak pointer in `variable` points at one node of its region.
-    pub(super) fn pick(self, variable: usize, region: Regions, offset: i32) -> Result<Vec<Self>, Imprecise> {
-        if self.regions.incomplete & region != 0 {
-            return Err(Imprecise("a shared node has lost its owner"));
-        }
-        let mut cases = Vec::new();
-        for (id, _) in self.nodes().filter(|(_, node)| node.any_header(|header| header.regions & region != 0))
-        {
-            self.pick_within(id, region, LIMITS.pick_depth, &mut cases)?;
-        }
-        if self.regions.freed & region != 0 {
-            let mut state = self;
-            let freed = state.add_block(Block::dead(Storage::Freed));
-            cases.push((state, freed));
-        }
-        let point = |(mut state, target): (Self, Value)| {
-            state.variables[variable] = target.moved(Lin::of(offset.into()));
-            state
-        };
-        Ok(cases.into_iter().map(point).collect())
+/// The cases in which a weak pointer in `variable` points at one node of its region.
+pub(super) fn pick(
+    state: State,
+    variable: usize,
+    region: Regions,
+    offset: i32,
+) -> Result<Vec<State>, Imprecise> {
+    if state.regions.incomplete & region != 0 {
+        return Err(Imprecise("a shared node has lost its owner"));
     }
+    let mut cases = Vec::new();
+    for (id, _) in state.nodes().filter(|(_, node)| node.any_header(|header| header.regions & region != 0)) {
+        pick_within(&state, id, region, LIMITS.pick_depth, &mut cases)?;
+    }
+    if state.regions.freed & region != 0 {
+        let mut case = state;
+        let freed = case.add_block(Block::dead(Storage::Freed));
+        cases.push((case, freed));
+    }
+    let point = |(mut case, target): (State, Value)| {
+        case.variables[variable] = target.moved(Lin::of(offset.into()));
+        case
+    };
+    Ok(cases.into_iter().map(point).collect())
+}
 
-    fn pick_within(
-        &self,
-        id: NodeId,
-        region: Regions,
-        depth: usize,
-        cases: &mut Vec<(Self, Value)>,
-    ) -> Result<(), Imprecise> {
-        let Node::Summary(summary) = self.node(id) else {
-            cases.push((self.clone(), Value::to(id)));
-            return Ok(());
-        };
-        let tables = self.nodes().filter_map(|(_, node)| node.block()).flat_map(|block| &block.tables);
-        if depth == 0 || tables.flat_map(|table| &table.runs).any(|run| run.node == id && !run.single) {
-            return Err(Imprecise("a shared node lies deep in another structure"));
+fn pick_within(
+    state: &State,
+    id: NodeId,
+    region: Regions,
+    depth: usize,
+    cases: &mut Vec<(State, Value)>,
+) -> Result<(), Imprecise> {
+    let Node::Summary(summary) = state.node(id) else {
+        cases.push((state.clone(), Value::to(id)));
+        return Ok(());
+    };
+    let tables = state.nodes().filter_map(|(_, node)| node.block()).flat_map(|block| &block.tables);
+    if depth == 0 || tables.flat_map(|table| &table.runs).any(|run| run.node == id && !run.single) {
+        return Err(Imprecise("a shared node lies deep in another structure"));
+    }
+    let member = |kind: &Kind| kind.header.regions & region != 0;
+    let mut present = state.clone();
+    if !summary.has_spine() {
+        present.set(id, Node::Summary(summary.with_spine_to(member)));
+        cases.push((present, Value::at(id, Port::End)));
+        return Ok(());
+    }
+    present.summary_mut(id).nullable = false;
+    for kind in summary.spine_kinds() {
+        let lower = Summary { start: smallvec![kind], nullable: false, normal: false, ..summary.clone() };
+        let on_spine: KindIds = summary.successors(summary.kind(kind)).collect();
+        let start =
+            summary.kind(kind).forms().filter_map(Form::child).filter(|id| !on_spine.contains(id)).collect();
+        if !member(summary.kind(kind)) && !(Summary { start, ..lower.clone() }).kinds().any(member) {
+            continue;
         }
-        let member = |kind: &Kind| kind.header.regions & region != 0;
-        let mut present = self.clone();
-        if !summary.has_spine() {
-            present.set(id, Node::Summary(summary.with_spine_to(member)));
-            cases.push((present, Value::at(id, Port::End)));
-            return Ok(());
-        }
-        present.summary_mut(id).nullable = false;
-        for kind in summary.spine_kinds() {
-            let lower = Summary { start: smallvec![kind], nullable: false, normal: false, ..summary.clone() };
-            let on_spine: KindIds = summary.successors(summary.kind(kind)).collect();
-            let start = summary
-                .kind(kind)
-                .forms()
-                .filter_map(Form::child)
-                .filter(|id| !on_spine.contains(id))
-                .collect();
-            if !member(summary.kind(kind)) && !(Summary { start, ..lower.clone() }).kinds().any(member) {
-                continue;
-            }
-            for (state, block) in present.cut_spine(id, kind, lower)? {
-                let known = state.capacity();
-                for state in state.unfold(block)? {
-                    let rest = summary
-                        .kind(kind)
-                        .spine_slot()
-                        .and_then(|slot| state.block(block).read(slot.start, slot.end).value.node());
-                    for (child, node) in
-                        state.nodes().filter(|(child, _)| child.index() >= known && Some(*child) != rest)
-                    {
-                        if node.any_header(|header| header.regions & region != 0) {
-                            state.pick_within(child, region, depth - 1, cases)?;
-                        }
+        for (case, block) in split::cut_spine(&present, id, kind, lower)? {
+            let known = case.capacity();
+            for case in unfold::unfold(case, block)? {
+                let rest = summary
+                    .kind(kind)
+                    .spine_slot()
+                    .and_then(|slot| case.block(block).read(slot.start, slot.end).value.node());
+                for (child, node) in
+                    case.nodes().filter(|(child, _)| child.index() >= known && Some(*child) != rest)
+                {
+                    if node.any_header(|header| header.regions & region != 0) {
+                        pick_within(&case, child, region, depth - 1, cases)?;
                     }
-                    if member(summary.kind(kind)) {
-                        cases.push((state, Value::to(block)));
-                    }
+                }
+                if member(summary.kind(kind)) {
+                    cases.push((case, Value::to(block)));
                 }
             }
         }
-        Ok(())
     }
+    Ok(())
+}
 
-    /// A weak pointer for `pointer`. Its target joins a region that its `relatives` are in, or a new one.
-    pub(super) fn weaken(
-        &mut self,
-        pointer: Pointer,
-        relatives: &[NodeId],
-        cyclic: bool,
-    ) -> Result<Value, Imprecise> {
-        let offset = pointer.offset.constant().and_then(|offset| i32::try_from(offset).ok());
-        let offset = offset.ok_or(Imprecise("nodes are shared at varying offsets"))?;
-        let classes: Vec<Class> = match self.node(pointer.node) {
-            Node::Block(block) => vec![block.header.class],
-            Node::Summary(summary) if !summary.nullable => {
-                let kinds =
-                    if pointer.port == Port::Root { summary.start.clone() } else { summary.spine_kinds() };
-                kinds.iter().map(|&kind| summary.kind(kind).header.class).collect()
-            }
-            _ => return Err(Imprecise("nodes are shared in a way that no region describes")),
-        };
-        let mut bits = (0..Regions::BITS).map(|bit| 1 << bit);
-        let shared = bits.clone().find(|&bit| {
-            let member =
-                |header: &super::Header| header.regions & bit != 0 && classes.contains(&header.class);
-            relatives.iter().any(|&id| self.node(id).any_header(member))
-        });
-        let region = shared.or_else(|| bits.find(|bit| self.regions.used & bit == 0)).unwrap_or(1);
-        self.regions.used |= region;
-        self.regions.cyclic |= if cyclic { region } else { 0 };
-        match self.node_mut(pointer.node) {
-            Node::Block(block) => block.header.regions |= region,
-            Node::Summary(summary) => summary.edit(|kinds, _| {
-                let members = kinds.iter_mut().filter(|kind| classes.contains(&kind.header.class));
-                members.for_each(|kind| kind.header.regions |= region);
-            }),
-            Node::Withheld { .. } => {}
+/// A weak pointer for `pointer`. Its target joins a region that its `relatives` are in, or a new one.
+pub(super) fn weaken(
+    state: &mut State,
+    pointer: Pointer,
+    relatives: &[NodeId],
+    cyclic: bool,
+) -> Result<Value, Imprecise> {
+    let offset = pointer.offset.constant().and_then(|offset| i32::try_from(offset).ok());
+    let offset = offset.ok_or(Imprecise("nodes are shared at varying offsets"))?;
+    let classes: Vec<Class> = match state.node(pointer.node) {
+        Node::Block(block) => vec![block.header.class],
+        Node::Summary(summary) if !summary.nullable => {
+            let kinds =
+                if pointer.port == Port::Root { summary.start.clone() } else { summary.spine_kinds() };
+            kinds.iter().map(|&kind| summary.kind(kind).header.class).collect()
         }
-        Ok(Value::Weak { region, offset })
+        _ => return Err(Imprecise("nodes are shared in a way that no region describes")),
+    };
+    let mut bits = (0..Regions::BITS).map(|bit| 1 << bit);
+    let shared = bits.clone().find(|&bit| {
+        let member = |header: &super::Header| header.regions & bit != 0 && classes.contains(&header.class);
+        relatives.iter().any(|&id| state.node(id).any_header(member))
+    });
+    let region = shared.or_else(|| bits.find(|bit| state.regions.used & bit == 0)).unwrap_or(1);
+    state.regions.used |= region;
+    state.regions.cyclic |= if cyclic { region } else { 0 };
+    match state.node_mut(pointer.node) {
+        Node::Block(block) => block.header.regions |= region,
+        Node::Summary(summary) => summary.edit(|kinds, _| {
+            let members = kinds.iter_mut().filter(|kind| classes.contains(&kind.header.class));
+            members.for_each(|kind| kind.header.regions |= region);
+        }),
+        Node::Withheld { .. } => {}
     }
+    Ok(Value::Weak { region, offset })
+}
 
-    /// Keeps the regions' facts true when `value` is stored in `block`.
-    pub fn note_store(&mut self, block: NodeId, value: Value) {
-        if self.regions.used & !self.regions.cyclic != 0 && self.may_reach([value], |_| true)[block.index()] {
-            self.regions.cyclic = self.regions.used;
-        }
+/// Keeps the regions' facts true when `value` is stored in `block`.
+pub(crate) fn note_store(state: &mut State, block: NodeId, value: Value) {
+    if state.regions.used & !state.regions.cyclic != 0 && state.may_reach([value], |_| true)[block.index()] {
+        state.regions.cyclic = state.regions.used;
     }
 }
 

@@ -1,107 +1,103 @@
-//! Unfolding a summary elsewhere than at its root: cut the spine in two, and unfold the lower part.
+//! Unfolding a summary elsewhere than at its root: cut the spine in two, and unfold the lower part. This is
+//! unfolding at a truncation point (Guo, section 4.1).
 
 use smallvec::smallvec;
 
 use super::{
     Edge, Form, Forms, Imprecise, Kind, KindId, KindIds, Link, Node, NodeId, Port, Spine, State, Summary,
-    Value,
+    Value, unfold,
 };
 
-impl State {
-    pub(super) fn unfold_end(self, id: NodeId) -> Result<Vec<Self>, Imprecise> {
-        let summary = self.summary(id);
-        let mut states = Vec::new();
-        for kind in summary.spine_kinds() {
-            if matches!(summary.kind(kind).spine, Spine::End { .. }) {
-                let lower = Summary { start: smallvec![kind], normal: false, ..summary.clone() };
-                for (state, block) in self.cut_spine(id, kind, lower)? {
-                    states.extend(state.unfold(block)?);
-                }
+pub(super) fn unfold_end(state: State, id: NodeId) -> Result<Vec<State>, Imprecise> {
+    let summary = state.summary(id);
+    let mut states = Vec::new();
+    for kind in summary.spine_kinds() {
+        if matches!(summary.kind(kind).spine, Spine::End { .. }) {
+            let lower = Summary { start: smallvec![kind], normal: false, ..summary.clone() };
+            for (case, block) in cut_spine(&state, id, kind, lower)? {
+                states.extend(unfold::unfold(case, block)?);
             }
         }
-        Ok(states)
     }
+    Ok(states)
+}
 
-    pub(super) fn unfold_above(self, id: NodeId, edge: Edge) -> Result<Vec<Self>, Imprecise> {
-        let summary = self.summary(id);
-        let mut states = Vec::new();
-        for kind in summary.spine_kinds() {
-            if summary.kind(kind).spine_edge() == Some(edge)
-                && let Some(lower) = summary.avoiding(edge, Some(kind))
-            {
-                for (state, block) in self.cut_spine(id, kind, lower)? {
-                    states.extend(state.unfold(block)?);
-                }
-            }
-        }
-        if let Some((avoiding, above)) = summary.avoiding(edge, None).zip(summary.binding(Link::Above(edge)))
+pub(super) fn unfold_above(state: State, id: NodeId, edge: Edge) -> Result<Vec<State>, Imprecise> {
+    let summary = state.summary(id);
+    let mut states = Vec::new();
+    for kind in summary.spine_kinds() {
+        if summary.kind(kind).spine_edge() == Some(edge)
+            && let Some(lower) = summary.avoiding(edge, Some(kind))
         {
-            let mut state = self.clone();
-            state.set(id, Node::Summary(avoiding));
-            state.redirect(id, |pointer| {
-                if pointer.port == Port::Above(edge) { above } else { Value::at(id, pointer.port) }
-            });
-            states.push(state);
-        }
-        Ok(states)
-    }
-
-    /// The cases in which a block of `kind` on the spine has become the root of `lower`, with its id.
-    pub(super) fn cut_spine(
-        &self,
-        id: NodeId,
-        kind: KindId,
-        mut lower: Summary,
-    ) -> Result<Vec<(Self, NodeId)>, Imprecise> {
-        let summary = self.summary(id);
-        let mut cases = Vec::new();
-        if summary.start.contains(&kind) {
-            let mut state = self.clone();
-            state.set(id, Node::Summary(lower.clone()));
-            cases.push((state, id));
-        }
-        let Some(mut upper) = summary.down_to(kind)? else { return Ok(cases) };
-        let mut state = self.clone();
-        let below = state.reserve();
-        let mut links = lower.open_links();
-        links.extend(self.ports_of(id).iter().filter_map(|port| match *port {
-            Port::Above(edge) => Some(Link::Above(edge)),
-            _ => None,
-        }));
-        // Pointers to the old end follow it down, before the new end gets its own.
-        state.redirect(id, |pointer| {
-            Value::at(if pointer.port == Port::Root { id } else { below }, pointer.port)
-        });
-        let outer = state.summary(id).clone();
-        lower.bindings.clear();
-        let mut kept = upper.open_links();
-        for link in links {
-            let inside = match link {
-                Link::Parent => Some(Value::at(id, Port::End)),
-                Link::Above(edge) => {
-                    let port = upper.port_above(id, edge);
-                    kept.extend((port == Some(Value::at(id, Port::Above(edge)))).then_some(link));
-                    port
-                }
-                Link::Below(edge) => match upper.port_above(id, edge) {
-                    None => None,
-                    Some(end) if end == Value::at(id, Port::End) => Some(Value::to(below)),
-                    Some(_) => return Err(Imprecise("a nested structure is entered in the middle")),
-                },
-                _ => None,
-            };
-            if let Some(value) = inside.or_else(|| outer.binding(link)) {
-                lower.bind(link, value);
+            for (case, block) in cut_spine(&state, id, kind, lower)? {
+                states.extend(unfold::unfold(case, block)?);
             }
         }
-        upper.bindings = outer.bindings;
-        upper.bindings.retain(|(link, _)| kept.contains(link));
-        upper.bind(Link::Exit, Value::to(below));
-        state.set(id, Node::Summary(upper));
-        state.set(below, Node::Summary(lower));
-        cases.push((state, below));
-        Ok(cases)
     }
+    if let Some((avoiding, above)) = summary.avoiding(edge, None).zip(summary.binding(Link::Above(edge))) {
+        let mut case = state.clone();
+        case.set(id, Node::Summary(avoiding));
+        case.redirect(id, |pointer| {
+            if pointer.port == Port::Above(edge) { above } else { Value::at(id, pointer.port) }
+        });
+        states.push(case);
+    }
+    Ok(states)
+}
+
+/// The cases in which a block of `kind` on the spine has become the root of `lower`, with its id.
+pub(super) fn cut_spine(
+    state: &State,
+    id: NodeId,
+    kind: KindId,
+    mut lower: Summary,
+) -> Result<Vec<(State, NodeId)>, Imprecise> {
+    let summary = state.summary(id);
+    let mut cases = Vec::new();
+    if summary.start.contains(&kind) {
+        let mut case = state.clone();
+        case.set(id, Node::Summary(lower.clone()));
+        cases.push((case, id));
+    }
+    let Some(mut upper) = summary.down_to(kind)? else { return Ok(cases) };
+    let mut case = state.clone();
+    let below = case.reserve();
+    let mut links = lower.open_links();
+    links.extend(unfold::ports_of(state, id).iter().filter_map(|port| match *port {
+        Port::Above(edge) => Some(Link::Above(edge)),
+        _ => None,
+    }));
+    // Pointers to the old end follow it down, before the new end gets its own.
+    case.redirect(id, |pointer| Value::at(if pointer.port == Port::Root { id } else { below }, pointer.port));
+    let outer = case.summary(id).clone();
+    lower.bindings.clear();
+    let mut kept = upper.open_links();
+    for link in links {
+        let inside = match link {
+            Link::Parent => Some(Value::at(id, Port::End)),
+            Link::Above(edge) => {
+                let port = upper.port_above(id, edge);
+                kept.extend((port == Some(Value::at(id, Port::Above(edge)))).then_some(link));
+                port
+            }
+            Link::Below(edge) => match upper.port_above(id, edge) {
+                None => None,
+                Some(end) if end == Value::at(id, Port::End) => Some(Value::to(below)),
+                Some(_) => return Err(Imprecise("a nested structure is entered in the middle")),
+            },
+            _ => None,
+        };
+        if let Some(value) = inside.or_else(|| outer.binding(link)) {
+            lower.bind(link, value);
+        }
+    }
+    upper.bindings = outer.bindings;
+    upper.bindings.retain(|(link, _)| kept.contains(link));
+    upper.bind(Link::Exit, Value::to(below));
+    case.set(id, Node::Summary(upper));
+    case.set(below, Node::Summary(lower));
+    cases.push((case, below));
+    Ok(cases)
 }
 
 impl Summary {

@@ -1,4 +1,5 @@
-//! A state: variables, integer facts, and separate nodes of the heap.
+//! A state: variables, integer facts, and separate nodes of the heap (Guo, chapter 2). Only this file
+//! knows how nodes are stored, and shared between states; each operation on them is a module.
 
 use std::sync::Arc;
 
@@ -108,7 +109,7 @@ pub(crate) struct State {
     pub globals: Vec<(Symbol, Value)>,
     pub facts: Facts,
     pub regions: RegionFacts,
-    pub(super) nodes: Vec<Option<Arc<Node>>>,
+    nodes: Vec<Option<Arc<Node>>>,
 }
 
 /// The heap has grown a shape that the domain cannot follow.
@@ -116,6 +117,11 @@ pub(crate) struct State {
 pub(crate) struct Imprecise(pub &'static str);
 
 impl State {
+    /// Without nodes or roots, but with room for about as many nodes as this one has.
+    pub(super) fn blank(&self, regions: RegionFacts) -> Self {
+        Self { regions, nodes: Vec::with_capacity(self.capacity()), ..Self::default() }
+    }
+
     pub fn add(&mut self, node: Node) -> NodeId {
         let id = self.reserve();
         self.set(id, node);
@@ -187,6 +193,62 @@ impl State {
     pub(super) fn each_value(&self, mut visit: impl FnMut(Value)) {
         self.roots().for_each(&mut visit);
         self.nodes().for_each(|(_, node)| node.each_value(&mut visit));
+    }
+
+    pub fn may_be_null(&self, id: NodeId) -> bool {
+        match self.node(id) {
+            Node::Block(block) => block.header.untested,
+            Node::Summary(summary) => {
+                summary.nullable || summary.first_kinds().any(|kind| kind.header.untested)
+            }
+            Node::Withheld { vague } => *vague,
+        }
+    }
+
+    pub(super) fn duplicate(&mut self, id: NodeId) -> NodeId {
+        self.nodes.push(self.nodes[id.index()].clone());
+        NodeId(self.nodes.len() as u32 - 1)
+    }
+
+    /// The nodes that may be reached from `roots`, going on only through those that `enter` accepts.
+    pub(super) fn may_reach(
+        &self,
+        roots: impl IntoIterator<Item = Value>,
+        enter: impl Fn(NodeId) -> bool,
+    ) -> Vec<bool> {
+        let mut reached = vec![false; self.capacity()];
+        let mut pending: Vec<Value> = roots.into_iter().filter(|value| value.is_address()).collect();
+        let mut regions: Regions = 0;
+        while let Some(value) = pending.pop() {
+            if let Value::Weak { region, .. } = value
+                && region & !regions != 0
+            {
+                regions |= region;
+                let members =
+                    self.nodes().filter(|(_, node)| node.any_header(|header| header.regions & region != 0));
+                pending.extend(members.map(|(id, _)| Value::to(id)));
+            }
+            let Some(id) = value.node().filter(|id| !reached[id.index()]) else { continue };
+            reached[id.index()] = true;
+            if enter(id) {
+                self.node(id).each_value(|value| pending.extend(value.node().map(Value::to)));
+                if self.regions.used != 0 {
+                    pending.push(Value::Weak { region: self.node(id).weak_targets(), offset: 0 });
+                }
+            }
+        }
+        reached
+    }
+
+    /// Adds the nodes of `other`, each `capacity` ids further on, but for those that were withheld from it.
+    pub(super) fn adopt(&mut self, other: &Self, mut translate: impl FnMut(Value) -> Value) {
+        for node in &other.nodes {
+            let mut node = node.clone().filter(|node| !matches!(**node, Node::Withheld { .. }));
+            if let Some(node) = &mut node {
+                Arc::make_mut(node).rewrite(&mut translate);
+            }
+            self.nodes.push(node);
+        }
     }
 
     pub fn is_pointed_at(&self, node: NodeId) -> bool {

@@ -2,6 +2,7 @@
 //! along that heap's pointers can arrive at that very heap.
 
 use super::*;
+use crate::heap::unfold;
 use crate::ir::{Field, LayoutData, Name, Scalar};
 
 const FIELDS: usize = 3;
@@ -45,7 +46,8 @@ fn exact(heap: &Concrete) -> State {
     let class =
         Class::of(LayoutData { name, size: 24, fields: (0..FIELDS as u64).map(field).collect() }.into());
     let value = |target: &Option<usize>| target.map_or(Value::NULL, |node| Value::to(NodeId(node as u32)));
-    let mut state = State { variables: heap.variables.iter().map(value).collect(), ..State::default() };
+    let mut state = State::default();
+    state.variables = heap.variables.iter().map(value).collect();
     for fields in &heap.nodes {
         let mut block = Block::new(Storage::Heap, class, Lin::of(24), Value::Uninitialised);
         (0..).zip(fields).for_each(|(at, target)| block.write(Cell::new(8 * at, 8 * at + 8, value(target))));
@@ -71,7 +73,7 @@ fn matches(
     let Some((variable, wanted)) = pending.pop() else {
         return Some(true);
     };
-    for mut state in state.focus(variable).ok()? {
+    for mut state in unfold::focus(state, variable).ok()? {
         let (value, mut pending, mut found) = (state.variables[variable], pending.clone(), found.clone());
         // Junk stands for any pointer, but cannot be followed.
         (value != Value::Data).then_some(())?;

@@ -1,10 +1,10 @@
-//! Taking the first block out of a summary.
+//! Taking the first block out of a summary. See Guo, section 4.1.
 
 use smallvec::{SmallVec, smallvec};
 
 use super::{
     Block, Cell, ENDLESS, Edge, Form, INFINITE, Imprecise, Kind, KindIds, Lin, Link, Node, NodeId, Port,
-    Range, Slot, Spine, State, Stretch, Summary, Table, Value,
+    Range, Slot, Spine, State, Stretch, Summary, Table, Value, region, split,
 };
 use crate::ir::Comparison;
 use crate::limits::LIMITS;
@@ -17,95 +17,93 @@ enum Filling {
 
 type Fillings = SmallVec<[Filling; 1]>;
 
-impl State {
-    /// The cases in which `variable` holds no pointer into a summary or a region.
-    pub fn focus(self, variable: usize) -> Result<Vec<Self>, Imprecise> {
-        let (mut done, mut pending) = (Vec::new(), vec![self]);
-        while let Some(state) = pending.pop() {
-            match state.variables[variable] {
-                Value::Weak { region, offset } => pending.extend(state.pick(variable, region, offset)?),
-                Value::Pointer(pointer) => match (state.node(pointer.node), pointer.port) {
-                    (Node::Summary(Summary { nullable: true, .. }), _) => {
-                        pending.extend(state.presence(pointer.node))
-                    }
-                    (Node::Summary(_), Port::Root) => pending.extend(state.unfold(pointer.node)?),
-                    (Node::Summary(_), Port::End) => pending.extend(state.unfold_end(pointer.node)?),
-                    (Node::Summary(_), Port::Above(edge)) => {
-                        pending.extend(state.unfold_above(pointer.node, edge)?)
-                    }
-                    _ => done.push(state),
-                },
-                _ => done.push(state),
-            }
-            if done.len() + pending.len() > LIMITS.unfolding_cases {
-                return Err(Imprecise("a pointer has too many possible targets"));
-            }
-        }
-        Ok(done)
-    }
-
-    /// The two cases of a nullable summary: absent, and present.
-    pub fn presence(mut self, id: NodeId) -> [Self; 2] {
-        let mut absent = self.clone();
-        absent.nullify(id);
-        self.summary_mut(id).nullable = false;
-        [absent, self]
-    }
-
-    /// The cases in which a summary, taken to be present, has become a block with summaries below.
-    pub(super) fn unfold(mut self, id: NodeId) -> Result<Vec<Self>, Imprecise> {
-        let summary = self.summary(id).clone();
-        let mut cases: SmallVec<[(&Kind, Vec<Fillings>, usize); 4]> = SmallVec::new();
-        for kind in summary.first_kinds() {
-            let fillings: Vec<_> = kind.slots.iter().map(|slot| fillings(&summary, slot)).collect();
-            let count = fillings.iter().fold(1, |count: usize, ways| count.saturating_mul(ways.len()));
-            cases.push((kind, fillings, count));
-        }
-        let mut left = cases.iter().fold(0, |sum: usize, case| sum.saturating_add(case.2));
-        if left > LIMITS.unfolding_cases {
-            return Err(Imprecise("a node has too many alternatives"));
-        }
-        let ports = if summary.has_spine() { self.ports_of(id) } else { SmallVec::new() };
-        let mut states = Vec::with_capacity(left);
-        for (kind, fillings, count) in &cases {
-            for mut case in 0..*count {
-                left -= 1;
-                let mut state = if left == 0 { std::mem::take(&mut self) } else { self.clone() };
-                let chosen = fillings.iter().map(|ways| {
-                    let way = &ways[case % ways.len()];
-                    case /= ways.len();
-                    way
-                });
-                let opening = Opening { state: &mut state, id, summary: &summary, kind, rest: None };
-                if opening.build(chosen, &ports).is_some() {
-                    states.push(state);
+/// The cases in which `variable` holds no pointer into a summary or a region.
+pub(crate) fn focus(state: State, variable: usize) -> Result<Vec<State>, Imprecise> {
+    let (mut done, mut pending) = (Vec::new(), vec![state]);
+    while let Some(case) = pending.pop() {
+        match case.variables[variable] {
+            Value::Weak { region, offset } => pending.extend(region::pick(case, variable, region, offset)?),
+            Value::Pointer(pointer) => match (case.node(pointer.node), pointer.port) {
+                (Node::Summary(Summary { nullable: true, .. }), _) => {
+                    pending.extend(presence(case, pointer.node))
                 }
+                (Node::Summary(_), Port::Root) => pending.extend(unfold(case, pointer.node)?),
+                (Node::Summary(_), Port::End) => pending.extend(split::unfold_end(case, pointer.node)?),
+                (Node::Summary(_), Port::Above(edge)) => {
+                    pending.extend(split::unfold_above(case, pointer.node, edge)?)
+                }
+                _ => done.push(case),
+            },
+            _ => done.push(case),
+        }
+        if done.len() + pending.len() > LIMITS.unfolding_cases {
+            return Err(Imprecise("a pointer has too many possible targets"));
+        }
+    }
+    Ok(done)
+}
+
+/// The two cases of a nullable summary: absent, and present.
+pub(crate) fn presence(mut state: State, id: NodeId) -> [State; 2] {
+    let mut absent = state.clone();
+    absent.nullify(id);
+    state.summary_mut(id).nullable = false;
+    [absent, state]
+}
+
+/// The cases in which a summary, taken to be present, has become a block with summaries below.
+pub(super) fn unfold(mut state: State, id: NodeId) -> Result<Vec<State>, Imprecise> {
+    let summary = state.summary(id).clone();
+    let mut cases: SmallVec<[(&Kind, Vec<Fillings>, usize); 4]> = SmallVec::new();
+    for kind in summary.first_kinds() {
+        let fillings: Vec<_> = kind.slots.iter().map(|slot| fillings(&summary, slot)).collect();
+        let count = fillings.iter().fold(1, |count: usize, ways| count.saturating_mul(ways.len()));
+        cases.push((kind, fillings, count));
+    }
+    let mut left = cases.iter().fold(0, |sum: usize, case| sum.saturating_add(case.2));
+    if left > LIMITS.unfolding_cases {
+        return Err(Imprecise("a node has too many alternatives"));
+    }
+    let ports = if summary.has_spine() { ports_of(&state, id) } else { SmallVec::new() };
+    let mut states = Vec::with_capacity(left);
+    for (kind, fillings, count) in &cases {
+        for mut choice in 0..*count {
+            left -= 1;
+            let mut case = if left == 0 { std::mem::take(&mut state) } else { state.clone() };
+            let chosen = fillings.iter().map(|ways| {
+                let way = &ways[choice % ways.len()];
+                choice /= ways.len();
+                way
+            });
+            let opening = Opening { state: &mut case, id, summary: &summary, kind, rest: None };
+            if opening.build(chosen, &ports).is_some() {
+                states.push(case);
             }
         }
-        Ok(states)
     }
+    Ok(states)
+}
 
-    /// The ports of a summary, other than its root, that something points at.
-    pub(super) fn ports_of(&self, id: NodeId) -> SmallVec<[Port; 2]> {
-        let mut ports = SmallVec::new();
-        self.each_value(|value| {
-            if let Some(pointer) = value.pointer().filter(|pointer| pointer.node == id)
-                && pointer.port != Port::Root
-                && !ports.contains(&pointer.port)
-            {
-                ports.push(pointer.port);
-            }
-        });
-        ports
-    }
+/// The ports of a summary, other than its root, that something points at.
+pub(super) fn ports_of(state: &State, id: NodeId) -> SmallVec<[Port; 2]> {
+    let mut ports = SmallVec::new();
+    state.each_value(|value| {
+        if let Some(pointer) = value.pointer().filter(|pointer| pointer.node == id)
+            && pointer.port != Port::Root
+            && !ports.contains(&pointer.port)
+        {
+            ports.push(pointer.port);
+        }
+    });
+    ports
+}
 
-    /// Where an element starts in its array's block.
-    pub(super) fn element_offset(&self, element: NodeId) -> Option<Lin> {
-        self.nodes().filter_map(|(_, node)| node.block()).flat_map(|block| &block.tables).find_map(|table| {
-            let run = table.runs.iter().find(|run| run.node == element && run.single)?;
-            Some(run.first.times(table.stride)?.shifted(table.start))
-        })
-    }
+/// Where an element starts in its array's block.
+pub(super) fn element_offset(state: &State, element: NodeId) -> Option<Lin> {
+    state.nodes().filter_map(|(_, node)| node.block()).flat_map(|block| &block.tables).find_map(|table| {
+        let run = table.runs.iter().find(|run| run.node == element && run.single)?;
+        Some(run.first.times(table.stride)?.shifted(table.start))
+    })
 }
 
 fn fillings(summary: &Summary, slot: &Slot) -> Fillings {
@@ -232,7 +230,7 @@ impl Opening<'_> {
             Form::Link { link: Link::Itself, offset } => Value::to(self.id).moved(Lin::of(offset.into())),
             Form::Link { link, offset } => self.summary.binding(link)?.moved(Lin::of(offset.into())),
             Form::Inside { link, step, by } => {
-                let start = if step == 0 { self.state.element_offset(self.id) } else { None };
+                let start = if step == 0 { element_offset(self.state, self.id) } else { None };
                 let start = start.unwrap_or_else(|| Lin {
                     scale: step.max(1),
                     ..self.state.facts.fresh(Range::new(0, INFINITE))

@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Check, Onward};
 use crate::db::Db;
 use crate::exec::{Fault, Journal, Path};
-use crate::heap::{Class, Stride, Summary, Value};
+use crate::heap::{Class, Stride, Summary, Value, chase};
 use crate::prepass::{self, Stop};
 use crate::sets::sort;
 
@@ -47,11 +47,11 @@ impl Check for Cycles {
 
 fn is_cyclic(journal: &mut Journal, path: &Path, start: Value, stride: Stride) -> bool {
     if !path.is_exact() {
-        let suspect = path.state.may_cycle(start, stride);
+        let suspect = chase::may_cycle(&path.state, start, stride);
         suspect.then(|| journal.fault(path, Fault::Cycle, &[]));
         return suspect;
     }
-    let Some(cells) = path.state.cycle_from(start, stride) else { return false };
+    let Some(cells) = chase::cycle_from(&path.state, start, stride) else { return false };
     // A node that points at itself from the start is a sentinel.
     let closed = path.history.newest_first().any(|(_, event)| event.links(&cells));
     if closed {

@@ -6,7 +6,7 @@ use super::Machine;
 use super::element::holds_pointers;
 use crate::exec::checks::{All, Check, Target};
 use crate::exec::{Halt, Obstacle, Path, Premise, numbers};
-use crate::heap::{ENDLESS, Lin, NodeId, Pointer, Range, Storage, Touch, Value};
+use crate::heap::{ENDLESS, Lin, NodeId, Pointer, Range, Storage, Touch, Value, table};
 use crate::ir::{BinaryOp, Comparison, Place};
 use crate::limits::LIMITS;
 use crate::sets::sort;
@@ -78,7 +78,7 @@ impl Machine<'_, '_> {
                 && length.constant().is_some_and(|length| inner.unknown != 0 || inner.add + length <= stride)
             {
                 let mut located = Located::new();
-                for (state, element) in path.state.element(node, table, index)? {
+                for (state, element) in table::element(*path.state, node, table, index)? {
                     let path =
                         Path { state: Box::new(state), history: path.history.clone(), dropped: path.dropped };
                     located.extend(self.resolve(

@@ -8,7 +8,8 @@ use crate::exec::checks::{All, Check, Release};
 use crate::exec::library::LONGEST;
 use crate::exec::{Event, Fault, Halt, Obstacle, Outcomes, Path, Paths, Premise, Source, numbers};
 use crate::heap::{
-    Block, Cell, Class, ENDLESS, Lin, Measured, Node, NodeId, Origin, Range, Storage, Touch, Value,
+    Block, Cell, Class, ENDLESS, Lin, Measured, Node, NodeId, Origin, Range, Storage, Touch, Value, garbage,
+    table,
 };
 use crate::ir::{Comparison, LocalId, Operand, Place, Symbol};
 use crate::limits::LIMITS;
@@ -65,7 +66,7 @@ impl Machine<'_, '_> {
             None,
         );
         path.log(Event::Freed(node));
-        path.state.release(node, Storage::Freed);
+        garbage::release(&mut path.state, node, Storage::Freed);
         path.dropped = true;
     }
 
@@ -86,7 +87,7 @@ impl Machine<'_, '_> {
         let Some(node) = self.at.value(path, stream)?.node() else { return Ok(()) };
         if path.state.block(node).header.storage == Storage::Library {
             path.log(Event::Freed(node));
-            path.state.release(node, Storage::Freed);
+            garbage::release(&mut path.state, node, Storage::Freed);
             if !path.is_exact() {
                 self.journal.rely_on(Premise::External(Some(closer)));
                 self.journal.fault(path, Fault::UnplacedIndex, &[]);
@@ -177,7 +178,7 @@ impl Machine<'_, '_> {
             let old_size = std::mem::replace(&mut block.size, size);
             (block.header.storage, block.header.untested, block.header.pristine, block.header.regions) =
                 (Storage::Heap, false, false, 0);
-            path.state.resize_tables(&mut block, old_size)?;
+            table::resize_tables(&mut path.state, &mut block, old_size)?;
             self.marker.mark(
                 &mut self.journal,
                 &mut path,
@@ -192,7 +193,7 @@ impl Machine<'_, '_> {
             if let Some(mut failed) = failed {
                 // What a program lets go of on its way out is no leak.
                 if test == NullTest::Fatal {
-                    failed.state.disown(node);
+                    garbage::disown(&mut failed.state, node);
                 }
                 failed.log(Event::ReallocationFailed(node));
                 outcomes.push((failed, Value::NULL));

@@ -4,7 +4,7 @@ use smallvec::smallvec;
 
 use super::Machine;
 use crate::exec::{Halt, Obstacle, Outcomes, Path, Premise, arithmetic, numbers};
-use crate::heap::{Class, ENDLESS, Formula, Lin, NodeId, Pointer, Range, Storage, Value};
+use crate::heap::{Class, ENDLESS, Formula, Lin, NodeId, Pointer, Range, Storage, Value, table};
 use crate::ir::{BinaryOp, Comparison, Layout, Operand, Scalar};
 use crate::limits::LIMITS;
 
@@ -127,7 +127,7 @@ impl Machine<'_, '_> {
         if whole && matches!(block.header.storage, Storage::Heap | Storage::Assumed) {
             path.state.block_mut(at.node).header.class = Class::UNTYPED;
         }
-        path.state.tabulate(at.node, start, end, stride, element)?;
+        table::tabulate(&mut path.state, at.node, start, end, stride, element)?;
         // A table that ends with its block can be joined with one of another size.
         let block = path.state.block_mut(at.node);
         if let ([table], Storage::Heap) = (&mut block.tables[..], block.header.storage)

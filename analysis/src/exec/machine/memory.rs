@@ -3,7 +3,7 @@
 use super::Machine;
 use super::access::{Access, Bytes};
 use crate::exec::{Event, Halt, Obstacle, Path, Paths, Source, numbers};
-use crate::heap::{Block, Cell, Lin, Provider, Range, Storage, Touch, Value};
+use crate::heap::{Block, Cell, Lin, Provider, Range, Storage, Touch, Value, garbage, region, table};
 use crate::ir::{IntType, LocalId, Operand, Place, Scalar};
 use crate::limits::LIMITS;
 
@@ -149,7 +149,10 @@ impl Machine<'_, '_> {
         let Bytes { node, start, end, whole } = bytes;
         let block = path.state.block(node);
         if block.header.storage == Storage::Library {
-            cells.iter().filter_map(|cell| cell.value.node()).for_each(|target| path.state.disown(target));
+            cells
+                .iter()
+                .filter_map(|cell| cell.value.node())
+                .for_each(|target| garbage::disown(&mut path.state, target));
             if path.is_exact() {
                 let block = path.state.block_mut(node);
                 block.header.pristine = false;
@@ -187,7 +190,7 @@ impl Machine<'_, '_> {
         cells
             .iter()
             .filter(|cell| cell.value.is_address())
-            .for_each(|cell| path.state.note_store(node, cell.value));
+            .for_each(|cell| region::note_store(&mut path.state, node, cell.value));
         let is_exact = path.is_exact();
         let block = path.state.block_mut(node);
         block.header.pristine &= !links;
@@ -263,10 +266,14 @@ impl Machine<'_, '_> {
                     block.overlapping(bytes.start, bytes.end).iter().any(|cell| cell.value.is_address());
                 match table {
                     _ if path.state.facts.proves_le(count, Lin::of(1)) => {}
-                    Some(table) => path
-                        .state
-                        .mix_runs(bytes.node, table, count, self.journal.mode.precision)
-                        .ok_or(mixed)?,
+                    Some(table) => table::mix_runs(
+                        &mut path.state,
+                        bytes.node,
+                        table,
+                        count,
+                        self.journal.mode.precision,
+                    )
+                    .ok_or(mixed)?,
                     // The order that is kept may not be the real one.
                     None if links && path.is_exact() => {
                         path.log(Event::Guessed);
@@ -309,7 +316,7 @@ impl Machine<'_, '_> {
             let callers = (bulk
                 || !source.whole
                     && cells.iter().any(|cell| matches!(cell.value, Value::Lazy(Provider::Caller))))
-                && path.state.holds_only_assumed(source.node);
+                && garbage::holds_only_assumed(&path.state, source.node);
             if callers {
                 cells.clear();
             } else if bulk {

@@ -20,7 +20,7 @@ use super::{
     Source, arithmetic, compare, numbers,
 };
 use crate::db::Db;
-use crate::heap::{Block, Class, Lin, Range, Storage, Stride, Value};
+use crate::heap::{Block, Class, Lin, Range, Storage, Stride, Value, garbage};
 use crate::ir::{Comparison, Home, Instr, LocalId, Operand, Rvalue, Scalar};
 use crate::prepass::{Stop, Walk};
 
@@ -188,7 +188,7 @@ impl<'a, 'db> Machine<'a, 'db> {
         if !std::mem::take(&mut path.dropped) {
             return;
         }
-        if path.is_exact() && !path.state.has_garbage() {
+        if path.is_exact() && !garbage::has_garbage(&path.state) {
             return;
         }
         let before = path.is_exact().then(|| path.clone());

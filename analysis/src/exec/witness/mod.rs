@@ -1,5 +1,5 @@
-//! The search for paths that really fault: all short paths first, then long ones at random.
-//! If the paths run out, the search has proved that there is no other fault.
+//! The search for paths that really fault: all short paths first, then long ones at random. If the paths
+//! run out, the search has proved that there is no other fault.
 
 mod again;
 mod solve;

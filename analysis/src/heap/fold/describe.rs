@@ -6,7 +6,7 @@ use super::forest::{Arrow, Seat};
 use super::plan::{Fate, Plan, Snag, can_weaken, is_popular};
 use crate::heap::{
     Block, Edge, Facts, Form, Forms, Kind, KindId, KindIds, Lin, Link, Node, NodeId, Pointer, Port, Provider,
-    Slot, Spine, Summary, Value,
+    Slot, Spine, Summary, Value, unfold,
 };
 use crate::limits::LIMITS;
 
@@ -294,7 +294,7 @@ impl<'a> Description<'a> {
     fn linked(&self, link: Link, arrow: Arrow) -> Form {
         let (state, offset) = (self.plan.forest.state, arrow.to.offset);
         let in_own_array = link == Link::Parent && offset != Lin::ZERO && arrow.to.port == Port::Root;
-        let own_start = in_own_array.then(|| state.element_offset(arrow.from)).flatten();
+        let own_start = in_own_array.then(|| unfold::element_offset(state, arrow.from)).flatten();
         let small = |value: i64| i32::try_from(value).ok();
         let near = own_start.and_then(|start| {
             small(state.facts.settled(offset).minus(state.facts.settled(start))?.constant()?)

@@ -1,4 +1,4 @@
-//! Folding: every tree of nodes that no root names below its top becomes one summary.
+//! Folding: every tree of nodes that no root names below its top becomes one summary. See Guo, section 4.2.
 
 mod describe;
 mod forest;
@@ -11,6 +11,7 @@ use plan::{Plan, Snag, can_weaken, first_fates};
 use rustc_hash::FxHashMap;
 
 use super::{Edge, Imprecise, Kind, Link, Node, NodeId, Origin, Port, Precision, State, Summary, Value};
+use crate::heap::{region, table};
 use crate::limits::LIMITS;
 
 /// How urgently the number of states must come down.
@@ -63,10 +64,10 @@ impl State {
     pub fn fold(&mut self, abstraction: Abstraction, pressure: Pressure) -> Result<(), Imprecise> {
         self.facts.formulas.clear();
         self.simplify_ports();
-        self.forget_pristine();
+        lazy::forget_pristine(self);
         self.uncover_single_blocks();
         for id in self.nodes().map(|(id, _)| id).collect::<Vec<_>>() {
-            self.drop_empty_runs(id);
+            table::drop_empty_runs(self, id);
             if self
                 .get(id)
                 .and_then(Node::block)
@@ -86,7 +87,7 @@ impl State {
                 }
             }
         }
-        self.merge_runs(abstraction.precision)?;
+        table::merge_runs(self, abstraction.precision)?;
         if pressure > Pressure::Low {
             self.fold_inert();
         }
@@ -212,7 +213,7 @@ impl State {
         let weak = if matches!(arrow.to.port, Port::Above(_)) {
             Value::Data
         } else {
-            self.weaken(arrow.to, relatives, cyclic)?
+            region::weaken(self, arrow.to, relatives, cyclic)?
         };
         match (self.node_mut(arrow.from), arrow.seat) {
             (Node::Block(block), Seat::Cell(start)) => {

@@ -3,7 +3,7 @@
 
 use super::Pressure;
 use super::forest::{Arrow, Forest, Seat};
-use crate::heap::{Lin, Link, Node, NodeId, Pointer, Port, Spine, Storage, Value};
+use crate::heap::{Lin, Link, Node, NodeId, Pointer, Port, Spine, Storage, Value, unfold};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Fate {
@@ -204,7 +204,9 @@ impl<'a> Plan<'a> {
         {
             return false;
         }
-        if from_exit && forest.state.ports_of(arrow.from).iter().any(|port| matches!(port, Port::Above(_))) {
+        if from_exit
+            && unfold::ports_of(forest.state, arrow.from).iter().any(|port| matches!(port, Port::Above(_)))
+        {
             return true;
         } else if forest.owns(arrow) {
             return !is_popular(forest, target);

@@ -77,11 +77,7 @@ impl State {
         let mut join = Join {
             sides: [self, other],
             how,
-            out: Self {
-                regions: self.regions.or(other.regions),
-                nodes: Vec::with_capacity(self.capacity()),
-                ..Self::default()
-            },
+            out: self.blank(self.regions.or(other.regions)),
             matched: [vec![None; self.capacity()], vec![None; other.capacity()]],
             pending: Vec::with_capacity(self.capacity()),
             arrays: Vec::new(),
