@@ -128,6 +128,7 @@ pub(super) fn track(
 
 /// An assumed heap is separate only as a working guess. That guess carries the site's own steps,
 /// but not a second way between nodes, such as a back link, when something is written.
+/// `sharing` does not see the fields that the project never sets, nor the heaps that unseen code gives.
 pub(super) fn stray_field(
     db: &dyn Db,
     function: &Function,

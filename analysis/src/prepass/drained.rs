@@ -6,7 +6,9 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::ir::{BlockId, Function, Instr, Layout, LocalId, Loop, Operand, Point, Rvalue, Terminator};
+use crate::db::Db;
+use crate::ir::{self, BlockId, Function, Instr, Layout, LocalId, Loop, Operand, Point, Rvalue, Terminator};
+use crate::libc::{self, Param};
 
 /// Where a value comes from, through copies and conversions.
 #[derive(Clone, Copy, PartialEq)]
@@ -18,27 +20,29 @@ enum Origin {
 struct Temporaries<'a>(FxHashMap<LocalId, &'a Instr>);
 
 /// The loads of such elements.
-pub(super) fn drained_loads(function: &Function) -> Vec<Point> {
+pub(super) fn drained_loads(db: &dyn Db, function: &Function) -> Vec<Point> {
     if function.loops.is_empty() {
         return Vec::new();
     }
     let defined = function.instrs().filter_map(|(_, instr)| Some((instr.defined()?, instr)));
     let temporaries = Temporaries(defined.filter(|(to, _)| function.local(*to).name.is_none()).collect());
     let drained = |scan: &Loop| {
-        freed_from(function, scan.exit).find_map(|array| temporaries.only_load(function, scan, array))
+        freed_from(db, function, scan.exit).find_map(|array| temporaries.only_load(function, scan, array))
     };
     function.loops.iter().filter_map(drained).collect()
 }
 
 /// What is freed from a block on, before any branch.
-fn freed_from(function: &Function, start: BlockId) -> impl Iterator<Item = Operand> {
+fn freed_from(db: &dyn Db, function: &Function, start: BlockId) -> impl Iterator<Item = Operand> {
     let blocks = std::iter::successors(Some(start), |&block| match function.block(block).end {
         Terminator::Jump(next) if next > block => Some(next),
         _ => None,
     });
-    blocks.flat_map(|block| &function.block(block).instrs).filter_map(|instr| match instr {
-        Instr::Call { callee: Operand::Function(callee), args, .. } if *callee.name == "free" => {
-            args.first().copied()
+    blocks.flat_map(|block| &function.block(block).instrs).filter_map(move |instr| match instr {
+        Instr::Call { callee: Operand::Function(callee), args, .. } if !ir::is_defined(db, *callee) => {
+            let freed =
+                libc::outside(db, *callee).model.params.iter().position(|param| *param == Param::Frees)?;
+            args.get(freed).copied()
         }
         _ => None,
     })

@@ -144,7 +144,7 @@ pub(crate) fn slice(db: &dyn Db, function: Symbol) -> &Slice {
         Slice {
             needed: needed(function, idle_store, idle_argument),
             idle_members,
-            drained: drained_loads(function),
+            drained: drained_loads(db, function),
         }
     }
     slice(db, Key::new(db, function))
