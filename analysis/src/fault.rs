@@ -1,7 +1,7 @@
 //! What can go wrong in a program, what can stop a proof, and what a proof can rest on.
 
 use crate::heap::Spot;
-use crate::ir::{Name, Symbol};
+use crate::ir::{Member, Name, Symbol};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Fault {
@@ -95,4 +95,52 @@ pub(crate) enum Premise {
     String,
     /// A library result that is not tested is not NULL.
     NonNull,
+    /// A pointer in the caller's heap that is followed without a test is not NULL.
+    Present,
+    /// A block of the caller's is not one of those of its type that have been freed.
+    Apart,
+    /// An owner that is given up unread holds nothing that only it owns.
+    Unowned(Member),
+    /// A function pointer is one of those that the project stores there.
+    Targets,
+    /// A `longjmp` lands at the function's own `setjmp`.
+    Lands,
+    /// What the proof of a callee rests on.
+    Below(Ground, Symbol),
+}
+
+/// The kinds of premise that users are told of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Ground {
+    Entry,
+    Callee,
+    External,
+    Bounds,
+    String,
+    NonNull,
+}
+
+impl Ground {
+    pub fn bit(self) -> u8 {
+        1 << self as u8
+    }
+
+    pub fn among(bits: u8) -> impl Iterator<Item = Self> {
+        let all = [Self::Entry, Self::Callee, Self::External, Self::Bounds, Self::String, Self::NonNull];
+        all.into_iter().filter(move |ground| bits & ground.bit() != 0)
+    }
+}
+
+impl Premise {
+    pub fn ground(self) -> Ground {
+        match self {
+            Self::Entry | Self::Present | Self::Apart | Self::Unowned(_) | Self::Targets => Ground::Entry,
+            Self::Callee(_) | Self::Lands => Ground::Callee,
+            Self::External(_) => Ground::External,
+            Self::Bounds => Ground::Bounds,
+            Self::String => Ground::String,
+            Self::NonNull => Ground::NonNull,
+            Self::Below(ground, _) => ground,
+        }
+    }
 }

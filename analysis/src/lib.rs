@@ -1,9 +1,10 @@
 //! Shape analysis for C: source text in, facts about the heap out.
 //!
 //! The layers, each using only those before it: `source`, `syntax`, `ir`, `libc`, `prepass`,
-//! `schema`, `heap`, `exec`, `effects`, `ide`. This crate exists for the `heapshape` binary; the command line, its
+//! `schema`, `heap`, `contract`, `exec`, `effects`, `verdict`, `ide`. This crate exists for the `heapshape` binary; the command line, its
 //! JSON and the language server are the stable interfaces.
 
+mod contract;
 mod db;
 mod effects;
 mod exec;
@@ -19,6 +20,7 @@ mod sets;
 mod source;
 mod syntax;
 mod trace;
+mod verdict;
 
 pub use ide::api::*;
 pub use source::Span;

@@ -8,7 +8,50 @@ pub(crate) struct Steps {
     pub open: u64,
 }
 
+pub(crate) struct Contracts {
+    /// The steps of one function, with each call taken by a contract.
+    pub run: u64,
+    /// The steps of the second try, with the callees that it enters.
+    pub refined_run: u64,
+    /// The states that are kept apart at one point, so that branches do not multiply.
+    pub states: usize,
+    pub refined_states: usize,
+    /// The cases of a contract; each is tried at every call.
+    pub cases: usize,
+    /// A state with more nodes forgets the least telling. The rest is room for one call's cases.
+    pub state_nodes: usize,
+    pub case_nodes: usize,
+    /// The integer members whose new values a case names; it only says that it writes the others.
+    pub case_numbers: usize,
+    /// The tests that a precondition is known to lie behind.
+    pub guards: usize,
+    /// The shortest paths of a precondition are checked at each call, and the others assumed.
+    pub needs: usize,
+    /// How many loads an access path may have.
+    pub path_depth: u8,
+    /// How far below a variable the blocks that a loop builds are told apart.
+    pub fold_depth: usize,
+    /// The owners of a record that are followed through a copy of it.
+    pub copied_pointers: usize,
+    /// A function that releases through more members is no destructor of one record.
+    pub released_members: usize,
+    /// A call through a pointer with more targets gets one coarse contract for all.
+    pub targets: usize,
+    /// The callees that the second try runs on the caller's heap: how deep, and of how many blocks.
+    pub entered_depth: usize,
+    pub entered_blocks: usize,
+    /// How often a recursive function's contract is replaced before it only grows, and before it is given up.
+    pub exact_rounds: u32,
+    pub rounds: u32,
+    /// A recursion of more functions is not run until it comes to rest.
+    pub exact_group: usize,
+    /// Those of a function that could not be read.
+    pub unread_parameters: usize,
+}
+
 pub(crate) struct Limits {
+    pub contracts: Contracts,
+
     /// One function in one context, with its callees.
     pub first_run: Steps,
     /// The same, once a short search has found nothing.
@@ -112,6 +155,30 @@ pub(crate) struct Limits {
 }
 
 pub(crate) const LIMITS: Limits = Limits {
+    contracts: Contracts {
+        run: 60_000,
+        refined_run: 20_000,
+        states: 5,
+        refined_states: 12,
+        cases: 5,
+        state_nodes: 48,
+        case_nodes: 20,
+        case_numbers: 16,
+        guards: 4,
+        needs: 40,
+        path_depth: 3,
+        fold_depth: 2,
+        copied_pointers: 12,
+        released_members: 24,
+        targets: 4,
+        entered_depth: 3,
+        entered_blocks: 200,
+        exact_rounds: 2,
+        rounds: 7,
+        exact_group: 6,
+        unread_parameters: 12,
+    },
+
     first_run: Steps { closed: 60_000, open: 30_000 },
     second_run: Steps { closed: 1_500_000, open: 30_000 },
     second_marking_run: Steps { closed: 6_000_000, open: 150_000 },

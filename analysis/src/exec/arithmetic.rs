@@ -169,7 +169,7 @@ fn tagged(path: &mut Path, op: BinaryOp, address: Value, term: Lin, ty: IntType)
             Lin::of(((low()? & mask) - low()?) as i64)
         }
         (BinaryOp::Or | BinaryOp::Xor, Some(bits @ 0..=ALIGNMENT_MASK)) => {
-            Lin::of((numbers::evaluate(op, low()?, bits, None)? - low()?) as i64)
+            Lin::of((op.evaluate(low()?, bits, None)? - low()?) as i64)
         }
         _ => return None,
     };

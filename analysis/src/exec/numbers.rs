@@ -2,27 +2,8 @@
 //! so that inputs can be found for it later.
 
 use super::{Event, Path, Source};
-use crate::heap::{Formula, INFINITE, Lin, Origin, Pointer, Range, Value};
+use crate::heap::{Formula, Lin, Origin, Pointer, Range, Value};
 use crate::ir::{BinaryOp, Comparison, IntType};
-
-/// The value of an operation; `None` where C leaves it undefined.
-pub(super) fn evaluate(op: BinaryOp, left: i128, right: i128, ty: Option<IntType>) -> Option<i128> {
-    let shift =
-        || u32::try_from(right).ok().filter(|&count| count < ty.map_or(64, |ty| u32::from(ty.bytes) * 8));
-    let exact = match op {
-        BinaryOp::Add => left.wrapping_add(right),
-        BinaryOp::Sub => left.wrapping_sub(right),
-        BinaryOp::Mul => left.wrapping_mul(right),
-        BinaryOp::Div => left.checked_div(right)?,
-        BinaryOp::Rem => left.checked_rem(right)?,
-        BinaryOp::Shl => left << shift()?,
-        BinaryOp::Shr => left >> shift()?,
-        BinaryOp::And => left & right,
-        BinaryOp::Or => left | right,
-        BinaryOp::Xor => left ^ right,
-    };
-    Some(ty.map_or(exact, |ty| ty.wrap(exact)))
-}
 
 /// Whether a signed operation overflows with these operands, which is assumed never to happen. Adding zero
 /// is how a conversion is written, and that may wrap.
@@ -30,7 +11,7 @@ pub(super) fn overflows(Formula { op, ty, .. }: Formula, left: i128, right: i128
     matches!(op, BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul)
         && right != 0
         && ty.is_some_and(|ty| ty.signed)
-        && evaluate(op, left, right, ty) != evaluate(op, left, right, None)
+        && op.evaluate(left, right, ty) != op.evaluate(left, right, None)
 }
 
 pub(super) fn number(path: &mut Path, value: i128) -> Lin {
@@ -76,7 +57,7 @@ pub(super) fn compute(path: &mut Path, formula: Formula) -> Lin {
     let ranges = [left, right].map(|term| path.state.facts.range(term));
     let limits = ty.map_or(Range::ALL, Range::of);
     if let [Some(left), Some(right)] = ranges.map(Range::single) {
-        return match evaluate(op, left, right, ty) {
+        return match op.evaluate(left, right, ty) {
             Some(value) => {
                 if overflows(formula, left, right) {
                     path.log(Event::Guessed);
@@ -106,7 +87,7 @@ pub(super) fn compute(path: &mut Path, formula: Formula) -> Lin {
     {
         return term;
     }
-    let mut range = bounds(op, ranges[0], ranges[1]).unwrap_or(limits);
+    let mut range = op.bounds(ranges[0], ranges[1]).unwrap_or(limits);
     if op == BinaryOp::Sub {
         range = Range::new(-path.state.facts.excess(right, left), path.state.facts.excess(left, right));
     }
@@ -194,39 +175,4 @@ fn derived(path: &mut Path, formula: Formula, range: Range) -> Lin {
         path.log(Event::Derived { unknown: term.unknown, formula });
     }
     term
-}
-
-/// The range of an operation on mathematical integers, if one is easily told.
-fn bounds(op: BinaryOp, left: Range, right: Range) -> Option<Range> {
-    let corners = |apply: fn(i128, i128) -> i128| {
-        let values = [left.least, left.most]
-            .map(|a| [right.least, right.most].map(|b| apply(a, b).clamp(-INFINITE, INFINITE)));
-        Some(Range::new(*values.as_flattened().iter().min()?, *values.as_flattened().iter().max()?))
-    };
-    let natural = left.least >= 0 && right.least >= 0;
-    let all_ones = |value: i128| (value.unsigned_abs() + 1).next_power_of_two() as i128 - 1;
-    match op {
-        BinaryOp::Add => corners(i128::saturating_add),
-        BinaryOp::Sub => corners(i128::saturating_sub),
-        BinaryOp::Mul => corners(i128::saturating_mul),
-        BinaryOp::Div if right.least > 0 => corners(|a, b| a / b),
-        BinaryOp::Div if natural => Some(Range::new(0, left.most)),
-        BinaryOp::Rem => {
-            let most = (right.most.max(-right.least) - 1).max(0);
-            Some(Range::new(left.least.clamp(-most, 0), left.most.clamp(0, most)))
-        }
-        BinaryOp::Shl if natural && right.most < 56 => corners(|a, b| a << b),
-        BinaryOp::Shr if right.least >= 0 => corners(|a, b| a >> b.min(127)),
-        BinaryOp::And => [left, right]
-            .iter()
-            .filter(|range| range.least >= 0)
-            .map(|range| range.most)
-            .min()
-            .map(|most| Range::new(0, most)),
-        BinaryOp::Or if natural => {
-            Some(Range::new(left.least.max(right.least), all_ones(left.most.max(right.most))))
-        }
-        BinaryOp::Xor if natural => Some(Range::new(0, all_ones(left.most.max(right.most)))),
-        _ => None,
-    }
 }

@@ -79,15 +79,7 @@ impl Standing {
     }
 
     pub fn assuming(self, premise: Premise) -> Self {
-        let bit = match premise {
-            Premise::Entry => 0,
-            Premise::Callee(_) => 1,
-            Premise::External(_) => 2,
-            Premise::Bounds => 3,
-            Premise::String => 4,
-            Premise::NonNull => 5,
-        };
-        Self { premises: self.premises | 1 << bit, ..self }
+        Self { premises: self.premises | premise.ground().bit(), ..self }
     }
 
     pub fn and(self, other: Self) -> Self {

@@ -13,6 +13,7 @@ pub(crate) mod local;
 mod marks;
 mod memo;
 mod normalise;
+mod operators;
 mod print;
 pub(crate) mod region;
 mod set;

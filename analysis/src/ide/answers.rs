@@ -88,10 +88,45 @@ pub struct FunctionReport {
     /// The name in the definition.
     pub span: Span,
     pub verdict: Verdict,
+    /// Whether `assumptions` has any.
     pub assumed: bool,
+    /// What a `Safe` verdict rests on.
+    pub assumptions: Vec<Assumption>,
     /// Set when `Unknown`. The message starts with `syntax`, `unsupported`, `budget`, `external` or
     /// `imprecise`, then a colon.
     pub reason: Option<Note>,
+}
+
+/// Something that a proof takes for granted.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Assumption {
+    pub kind: AssumptionKind,
+    pub span: Span,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum AssumptionKind {
+    Entry,
+    Callee,
+    External,
+    Bounds,
+    String,
+    NonNull,
+}
+
+impl AssumptionKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Entry => "entry",
+            Self::Callee => "callee",
+            Self::External => "external",
+            Self::Bounds => "bounds",
+            Self::String => "string",
+            Self::NonNull => "non-null",
+        }
+    }
 }
 
 /// A loop, or a run of adjacent calls.
@@ -101,7 +136,10 @@ pub struct Site {
     /// The loop's keyword, or the first call's statement.
     pub span: Span,
     pub verdict: Parallelism,
+    /// Whether `assumptions` has any.
     pub assumed: bool,
+    /// What a `Parallel` verdict rests on.
+    pub assumptions: Vec<Assumption>,
     pub dependences: Vec<Dependence>,
     /// One sentence: why it is parallel, what conflicts, or what could not be proved.
     pub explanation: String,

@@ -3,7 +3,7 @@
 use super::api::{Code, Finding, Note};
 use super::words::{place_of, quote};
 use crate::db::Db;
-use crate::exec::{self, Fault, Happening, Root, Step, Suspicion, Witness};
+use crate::exec::{Fault, Happening, Step, Suspicion, Witness};
 use crate::heap::Spot;
 use crate::ir::{self, Instr, Terminator};
 use crate::source::Span;
@@ -25,25 +25,9 @@ pub(super) fn code_of(fault: Fault) -> Code {
     }
 }
 
-/// How many of a witness's pending calls lie above the place where it is reported. A fault that its
-/// function does not have by itself belongs to the call that makes it real.
-pub(super) fn depth_of(db: &dyn Db, witness: &Witness) -> usize {
-    let Suspicion { spot, fault } = witness.suspicion;
-    let is_at_fault = |place: Spot| {
-        let in_unit = place_of(db, place)
-            .is_some_and(|place| db.project().units(db).iter().any(|unit| *unit.path(db) == place.span.path));
-        let own = || exec::suspects_alone(db, Root { function: place.function, library: true }, spot);
-        in_unit && (matches!(fault, Fault::Leak | Fault::Cycle | Fault::UncheckedAlloc) || own())
-    };
-    (1..=witness.stack.len())
-        .rev()
-        .find(|&depth| is_at_fault(witness.stack.get(depth).copied().unwrap_or(spot)))
-        .unwrap_or(0)
-}
-
-pub(super) fn definite(db: &dyn Db, witness: &Witness) -> Option<Finding> {
+/// `spot` is where it is reported.
+pub(super) fn definite(db: &dyn Db, witness: &Witness, spot: Spot) -> Option<Finding> {
     let origin = witness.suspicion.spot;
-    let spot = witness.stack.get(depth_of(db, witness)).copied().unwrap_or(origin);
     let own = message(db, witness.suspicion, Some(witness));
     let trace = witness.steps.iter().filter_map(|step| {
         Some(Note { span: place_of(db, step.spot)?.span, message: narrate(db, step, &own) })

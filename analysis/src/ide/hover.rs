@@ -3,13 +3,12 @@
 use std::path::Path;
 
 use super::api::{Answer, Hover, Note, Parallelism, Picture, Shape, Verdict};
-use super::evidence::Evidence;
 use super::report::{self, explain};
 use super::scene::Scene;
 use super::shape::shape_of;
 use super::survey::contained;
 use super::words::{listed, quote};
-use super::{formula, pointer, sites, sketch, types};
+use super::{assumptions, contracts, formula, pointer, sites, sketch, types};
 use crate::db::Db;
 use crate::effects::{self, Access, SiteId};
 use crate::exec;
@@ -17,8 +16,7 @@ use crate::heap::{State, Storage, Touch, Value};
 use crate::ir::{self, BlockId, Definition, Function, FunctionPlaces, Operand, Point, Probe};
 use crate::prepass;
 use crate::source::Span;
-
-const ASSUMED: &str = "This rests on an assumed entry heap: not every caller is known.";
+use crate::verdict::Runs;
 
 /// One function, ready to be asked about its points.
 pub(super) struct Subject<'db> {
@@ -128,13 +126,13 @@ impl<'db> Subject<'db> {
     fn new(db: &'db dyn Db, definition: &Definition) -> Option<Self> {
         let (function, places) =
             (ir::function(db, definition.symbol)?.ok()?, ir::function_places(db, definition.symbol)?);
-        let contexts = Evidence::of(db, definition.symbol).whole_contexts(db);
+        let contexts = Runs::of(db, definition.symbol).whole_contexts(db);
         Some(Self { db, function, places, contexts })
     }
 
     /// `None` unless every call of the function is one that a run from `main` has followed.
     pub fn closed(db: &'db dyn Db, function: &'db Function) -> Option<Self> {
-        let evidence = Some(Evidence::of(db, function.symbol)).filter(|evidence| evidence.closed)?;
+        let evidence = Some(Runs::of(db, function.symbol)).filter(|evidence| evidence.closed)?;
         let (contexts, places) = (evidence.whole_contexts(db), ir::function_places(db, function.symbol)?);
         Some(Self { db, function, places, contexts })
     }
@@ -226,7 +224,7 @@ impl<'db> Subject<'db> {
             hover.formulas = formula::disjunction("invariant", &scenes);
             hover.picture = (!scenes.is_empty()).then(|| sketch::picture(&scenes));
         }
-        hover.details.extend(site.assumed.then(|| ASSUMED.to_owned()));
+        hover.links = assumptions::links(&site.assumptions);
         hover
     }
 
@@ -242,11 +240,12 @@ impl<'db> Subject<'db> {
             _ => "unknown".to_owned(),
         };
         let mut hover = plain(definition.name.clone(), headline);
+        hover.details = contracts::sentences(self.db, self.function);
         let entries: Vec<_> =
             self.contexts.iter().filter(|entry| entry.function == definition.symbol).cloned().collect();
         if self.doubt().is_none() && !entries.is_empty() {
-            hover.details = effects::accesses(self.db, self.function, &entries)
-                .map_or(Vec::new(), |accesses| effect_sentences(&accesses));
+            let accesses = effects::accesses(self.db, self.function, &entries);
+            hover.details.extend(accesses.iter().flat_map(|accesses| effect_sentences(accesses)));
             let before = self.scenes(entries.iter().map(|entry| entry.state.clone()).collect());
             let result = [Some(("result".to_owned(), false, self.function.result_pointee.is_some()))];
             let names: Vec<_> = self.function.locals[..self.function.params as usize]
@@ -259,7 +258,7 @@ impl<'db> Subject<'db> {
             hover.formulas =
                 [formula::disjunction("before", &before), formula::disjunction("after", &after)].concat();
         }
-        hover.details.extend(own.is_some_and(|own| own.assumed).then(|| ASSUMED.to_owned()));
+        hover.links = own.map_or(Vec::new(), |own| assumptions::links(&own.assumptions));
         hover
     }
 }

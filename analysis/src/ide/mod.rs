@@ -10,7 +10,8 @@ pub(crate) mod api {
 
 mod actions;
 mod answers;
-mod evidence;
+mod assumptions;
+mod contracts;
 mod findings;
 mod formula;
 mod hover;

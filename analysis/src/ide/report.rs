@@ -5,11 +5,14 @@ use std::path::Path;
 use super::api::{Code, FileReport, Finding, FunctionReport, Note, Verdict};
 use super::survey::{Sourced, Survey, contained, survey};
 use super::words::place_of;
-use super::{findings, marks, sites};
+use super::{assumptions, findings, marks, sites};
+use crate::contract::{Cause, Doubt};
 use crate::db::Db;
-use crate::exec::{Gap, Obstacle, Standing, Trouble};
+use crate::fault::{Fault, Gap, Obstacle, Suspicion, Trouble};
+use crate::heap::Spot;
 use crate::ir::{self, Definition, Symbol};
 use crate::source;
+use crate::verdict::Ruling;
 
 pub(super) fn report(db: &dyn Db, path: &Path) -> FileReport {
     report_from(db, path, vec![survey(db, path, &ir::definitions(db, path))])
@@ -43,7 +46,7 @@ pub(super) fn examine_file(db: &dyn Db, path: &Path) -> (Vec<FunctionReport>, Ve
 }
 
 fn conclude(db: &dyn Db, path: &Path, surveys: Vec<Survey>) -> (Vec<FunctionReport>, Vec<Sourced>) {
-    let Survey { standings, mut found, faulty } = surveys.into_iter().fold(Survey::default(), Survey::and);
+    let Survey { rulings, mut found, faulty } = surveys.into_iter().fold(Survey::default(), Survey::and);
     let definitions = ir::definitions(db, path);
     let text = source::text(db, path).unwrap_or_default();
     if let Ok(stale) = contained(|| sites::stale_marks(db, path, &text, &definitions)) {
@@ -56,8 +59,8 @@ fn conclude(db: &dyn Db, path: &Path, surveys: Vec<Survey>) -> (Vec<FunctionRepo
     });
     found.dedup_by_key(|sourced| (sourced.finding.span.start, sourced.finding.code));
     found.retain(|sourced| !marks::ignored(&text, sourced.finding.span.start, sourced.finding.code));
-    let functions = definitions.iter().zip(standings).map(|(definition, standing)| {
-        function_report(db, definition, standing, faulty.contains(&definition.symbol))
+    let functions = definitions.iter().zip(rulings).map(|(definition, ruling)| {
+        function_report(db, definition, ruling, faulty.contains(&definition.symbol))
     });
     (functions.collect(), found)
 }
@@ -65,36 +68,78 @@ fn conclude(db: &dyn Db, path: &Path, surveys: Vec<Survey>) -> (Vec<FunctionRepo
 fn function_report(
     db: &dyn Db,
     definition: &Definition,
-    standing: Result<Standing, String>,
+    ruling: Option<Result<Ruling, String>>,
     faulty: bool,
 ) -> FunctionReport {
-    let note = |span: &source::Span, message: String| Note { span: span.clone(), message };
-    let reason = match (&definition.error, &standing) {
-        (Some((span, message)), _) => Some(note(span, message.clone())),
-        (_, Err(panic)) => {
-            Some(note(&definition.name, format!("unsupported: heapshape failed on this function ({panic})")))
-        }
-        (_, Ok(standing)) => standing.trouble.map(|trouble| {
-            let (spot, message) = explain(db, trouble, definition.symbol);
-            note(&place_of(db, spot).map_or(definition.name.clone(), |place| place.span), message)
-        }),
+    let function = definition.symbol;
+    let at = |(spot, message): (Spot, String)| Note {
+        span: place_of(db, spot).map_or(definition.name.clone(), |place| place.span),
+        message,
     };
-    let verdict = match reason {
-        _ if faulty => Verdict::Unsafe,
-        Some(_) => Verdict::Unknown,
-        None => Verdict::Safe,
+    let (verdict, assumptions, reason) = match ruling {
+        _ if faulty => (Verdict::Unsafe, Vec::new(), None),
+        Some(Ok(Ruling::Proved(grounds))) => {
+            (Verdict::Safe, assumptions::of_proof(db, function, &grounds), None)
+        }
+        Some(Ok(Ruling::Troubled(trouble))) => {
+            (Verdict::Unknown, Vec::new(), Some(at(explain(db, trouble, function))))
+        }
+        Some(Ok(Ruling::Doubted(doubt))) => {
+            (Verdict::Unknown, Vec::new(), Some(at(explain_doubt(db, doubt, function))))
+        }
+        Some(Err(panic)) => {
+            let message = format!("unsupported: heapshape failed on this function ({panic})");
+            (Verdict::Unknown, Vec::new(), Some(Note { span: definition.name.clone(), message }))
+        }
+        None => (
+            Verdict::Unknown,
+            Vec::new(),
+            definition.error.clone().map(|(span, message)| Note { span, message }),
+        ),
     };
     FunctionReport {
-        name: definition.symbol.name.to_string(),
+        name: function.name.to_string(),
         span: definition.name.clone(),
         verdict,
-        assumed: verdict == Verdict::Safe && standing.is_ok_and(|standing| standing.is_assumed()),
-        reason: reason.filter(|_| verdict == Verdict::Unknown),
+        assumed: !assumptions.is_empty(),
+        assumptions,
+        reason,
     }
 }
 
+fn explain_doubt(db: &dyn Db, Doubt { point, fault, cause }: Doubt, function: Symbol) -> (Spot, String) {
+    let spot = Spot { function, point };
+    let what = match cause {
+        Cause::Here => findings::message(db, Suspicion { spot, fault }, None).replace(" here", ""),
+        Cause::Call(callee) => {
+            let callee = callee.map_or("the callee".to_owned(), |callee| format!("`{}`", callee.name));
+            let deed = match fault {
+                Fault::Leak => "loses a block that it is given",
+                Fault::NullDeref => "follows a pointer that is NULL",
+                Fault::UseAfterFree | Fault::UseAfterScope => "uses a block whose life has ended",
+                Fault::DoubleFree => "frees a block a second time",
+                Fault::FreeOfNonHeap | Fault::FreeInsideBlock | Fault::FreeOfJunk => {
+                    "frees what is no block of the heap"
+                }
+                Fault::JunkDeref => "follows a pointer that was never given a valid address",
+                Fault::WriteToLiteral => "writes to a string literal",
+                _ => "goes outside a block that it is given",
+            };
+            format!("{callee} {deed}")
+        }
+        Cause::Allocated => "the block that is allocated here is lost".to_owned(),
+        Cause::Taken => "the block that is taken here is lost with its owner".to_owned(),
+        Cause::Forgotten(member) => format!("what `{}` owns is lost with its record", member.name),
+        Cause::Elements => "what the elements of an array own is lost with it".to_owned(),
+        Cause::Overwritten(member) => format!("what `{}` owned is lost when it is overwritten", member.name),
+        Cause::Dangling(member) => format!("`{}` is left pointing at a freed block", member.name),
+        Cause::Shared(member) => format!("`{}` is left with a block that has another owner", member.name),
+    };
+    (spot, format!("imprecise: not ruled out that {what}"))
+}
+
 /// Why there is no proof, as seen from `function`.
-pub(super) fn explain(db: &dyn Db, trouble: Trouble, function: Symbol) -> (crate::heap::Spot, String) {
+pub(super) fn explain(db: &dyn Db, trouble: Trouble, function: Symbol) -> (Spot, String) {
     let (spot, message) = match trouble {
         Trouble::Suspicion(suspicion) => (
             suspicion.spot,

@@ -3,16 +3,16 @@
 use std::path::Path;
 
 use super::api::{Code, Dependence, DependenceKind, Finding, Note, Parallelism, Site, SiteKind};
-use super::evidence::Evidence;
-use super::marks;
 use super::report::explain;
 use super::survey::contained;
 use super::words::{listed, place_of, quote};
+use super::{assumptions, marks};
 use crate::db::Db;
 use crate::effects::{self, Clash, Doubt, Judgement, Plan, SiteId};
 use crate::heap::{Spot, Touch};
 use crate::ir::{self, Definition, Function, Symbol};
 use crate::source::Span;
+use crate::verdict::Runs;
 
 /// Where each site of a function starts, in the order of the text.
 pub(super) fn starts(db: &dyn Db, function: Symbol) -> Vec<(SiteId, Span)> {
@@ -77,12 +77,13 @@ fn exact_site(db: &dyn Db, symbol: Symbol, id: SiteId, span: Span) -> (Site, Opt
         span,
         verdict: Parallelism::Unknown,
         assumed: false,
+        assumptions: Vec::new(),
         dependences: Vec::new(),
         explanation: String::new(),
     };
     let judged = contained(|| {
         let function = ir::function(db, symbol)?.ok()?;
-        let (contexts, assumed) = Evidence::of(db, symbol).contexts(db);
+        let (contexts, assumed) = Runs::of(db, symbol).contexts(db);
         Some((effects::judge(db, function, id, &contexts, assumed), function, assumed))
     });
     let Ok(Some((judgement, function, open))) = judged else {
@@ -91,9 +92,8 @@ fn exact_site(db: &dyn Db, symbol: Symbol, id: SiteId, span: Span) -> (Site, Opt
     let mut plan = None;
     (site.verdict, site.explanation) = match judgement {
         Judgement::Parallel { plan: found, assumptions } => {
-            let takes_pointers =
-                function.locals[..function.params as usize].iter().any(|param| param.pointee.is_some());
-            site.assumed = !assumptions.is_empty() || open && takes_pointers;
+            site.assumptions = assumptions::of_site(db, function, assumptions, open);
+            site.assumed = !site.assumptions.is_empty();
             (Parallelism::Parallel, independent(function, plan.insert(found), parts))
         }
         Judgement::Clashes { clashes, sure } => {

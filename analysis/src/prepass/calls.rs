@@ -66,7 +66,7 @@ pub(crate) fn component(db: &dyn Db, function: Symbol) -> Option<Symbol> {
 
 /// The functions of a component, or a function that is not recursive by itself.
 #[salsa::tracked(returns(deref))]
-pub(super) fn members<'db>(db: &'db dyn Db, leader: Key<'db>) -> Vec<Symbol> {
+pub(crate) fn members<'db>(db: &'db dyn Db, leader: Key<'db>) -> Vec<Symbol> {
     let leader = leader.symbol(db);
     call_graph(db).members.get(&leader).cloned().unwrap_or_else(|| vec![leader])
 }

@@ -32,6 +32,9 @@ pub struct Arguments {
     /// List every function that could not be decided, not just the first few
     #[arg(long)]
     unknown: bool,
+    /// List what each proof takes for granted (JSON always has that)
+    #[arg(long)]
+    assumptions: bool,
     #[command(flatten)]
     project: load::Arguments,
 }
@@ -85,7 +88,11 @@ pub fn run(arguments: Arguments) -> Result<Status, String> {
     }
     problems.iter().for_each(|problem| complain(problem));
     print(&match arguments.format {
-        Format::Text => text::check(&checked, &sources, arguments.unknown),
+        Format::Text => text::check(
+            &checked,
+            &sources,
+            text::Listed { unknown: arguments.unknown, assumptions: arguments.assumptions },
+        ),
         Format::Json => json::check(&checked, &sources),
         Format::Sarif => sarif::check(&checked, &sources, &problems),
     })?;

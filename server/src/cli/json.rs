@@ -1,7 +1,7 @@
 //! The JSON of `check`, `explain` and `types`. Keys may be added, never renamed or removed.
 
 use heapshape_analysis::{
-    FieldReport, Finding, FunctionReport, Hover, Note, Selector, Site, SiteKind, TypeReport,
+    Assumption, FieldReport, Finding, FunctionReport, Hover, Note, Selector, Site, SiteKind, TypeReport,
 };
 use serde_json::{Value, json};
 
@@ -51,12 +51,24 @@ fn note(note: &Note, sources: &Sources) -> Value {
     json!({"path": place.path, "line": place.line, "column": place.column, "message": note.message})
 }
 
+fn assumption(assumption: &Assumption, sources: &Sources) -> Value {
+    let place = sources.place(&assumption.span);
+    json!({
+        "kind": assumption.kind.name(),
+        "path": place.path,
+        "line": place.line,
+        "column": place.column,
+        "message": assumption.message,
+    })
+}
+
 fn function(function: &FunctionReport, sources: &Sources) -> Value {
     json!({
         "name": function.name,
         "line": sources.place(&function.span).line,
         "verdict": names::verdict(function.verdict),
         "assumed": function.assumed,
+        "assumptions": list(&function.assumptions, |each| assumption(each, sources)),
         "reason": function.reason.as_ref().map(|reason| &reason.message),
         "reason_at": function.reason.as_ref().map(|reason| sources.place(&reason.span)),
     })
@@ -69,6 +81,7 @@ fn site(site: &Site, sources: &Sources) -> Value {
         "column": place.column,
         "verdict": names::parallelism(site.verdict),
         "assumed": site.assumed,
+        "assumptions": list(&site.assumptions, |each| assumption(each, sources)),
         "explanation": site.explanation,
         "dependences": list(&site.dependences, |dependence| json!({
             "kind": names::dependence(dependence.kind),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
-use heapshape_analysis::{Finding, FunctionReport, Span, Verdict};
+use heapshape_analysis::{AssumptionKind, Finding, FunctionReport, Span, Verdict};
 
 use super::check::Checked;
 use super::sources::Sources;
@@ -17,7 +17,14 @@ pub fn error(problem: &str) -> String {
     Renderer::styled().render(&titles)
 }
 
-pub fn check(files: &[Checked], sources: &Sources, every_unknown: bool) -> String {
+/// What is listed in full.
+#[derive(Clone, Copy)]
+pub struct Listed {
+    pub unknown: bool,
+    pub assumptions: bool,
+}
+
+pub fn check(files: &[Checked], sources: &Sources, listed: Listed) -> String {
     let mut blocks: Vec<String> = Vec::new();
     blocks.extend(files.iter().flat_map(|file| &file.report.findings).map(|each| finding(each, sources)));
 
@@ -37,13 +44,22 @@ pub fn check(files: &[Checked], sources: &Sources, every_unknown: bool) -> Strin
     let mut unknown: Vec<_> = reasons
         .map(|(name, reason)| line(&reason.span, format!("`{name}` is unknown: {}", reason.message)))
         .collect();
-    if !every_unknown && unknown.len() > UNKNOWN_LISTED {
+    if !listed.unknown && unknown.len() > UNKNOWN_LISTED {
         let more = unknown.split_off(UNKNOWN_LISTED).len();
         unknown.push(format!("and {more} more; --unknown lists them all"));
     }
 
+    let assumed = functions.iter().filter(|_| listed.assumptions).flat_map(|function| {
+        function.assumptions.iter().map(|each| {
+            line(&each.span, format!("`{}` assumes ({}): {}", function.name, each.kind.name(), each.message))
+        })
+    });
+    let assumed = assumed.collect();
     blocks.extend(
-        [notes, sites, unknown].iter().filter(|lines| !lines.is_empty()).map(|lines| lines.join("\n")),
+        [notes, sites, assumed, unknown]
+            .iter()
+            .filter(|lines| !lines.is_empty())
+            .map(|lines| lines.join("\n")),
     );
     if !files.is_empty() {
         blocks.push(summary(files, &functions));
@@ -110,9 +126,19 @@ fn excerpt(
 
 fn summary(files: &[Checked], functions: &[&FunctionReport]) -> String {
     let with = |verdict| functions.iter().filter(move |function| function.verdict == verdict);
-    let assumed = match with(Verdict::Safe).filter(|function| function.assumed).count() {
-        0 => String::new(),
-        assumed => format!(" ({assumed} under assumptions)"),
+    let is_bounded = |function: &&&FunctionReport| {
+        function
+            .assumptions
+            .iter()
+            .any(|each| matches!(each.kind, AssumptionKind::Bounds | AssumptionKind::String))
+    };
+    let assumed = match (
+        with(Verdict::Safe).filter(|function| function.assumed).count(),
+        with(Verdict::Safe).filter(is_bounded).count(),
+    ) {
+        (0, _) => String::new(),
+        (assumed, 0) => format!(" ({assumed} under assumptions)"),
+        (assumed, bounded) => format!(" ({assumed} under assumptions, {bounded} of them about bounds)"),
     };
     let mut reasons = BTreeMap::<&str, usize>::new();
     for reason in with(Verdict::Unknown).filter_map(|function| function.reason.as_ref()) {

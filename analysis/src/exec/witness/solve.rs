@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::exec::numbers::{evaluate, overflows};
+use crate::exec::numbers::overflows;
 use crate::exec::{Event, Source};
 use crate::heap::{Facts, Formula, Lin, Range};
 use crate::ir::Comparison;
@@ -120,7 +120,7 @@ impl Problem<'_> {
                 .value(left)
                 .zip(self.value(right))
                 .filter(|&(left, right)| !overflows(formula, left, right))
-                .and_then(|(left, right)| evaluate(op, left, right, ty))
+                .and_then(|(left, right)| op.evaluate(left, right, ty))
             else {
                 return false;
             };

@@ -1,4 +1,4 @@
-//! Which runs speak for a function: the programs that reach it, and the function taken alone.
+//! Which runs on exact heaps speak for a function: the programs that reach it, and the function alone.
 
 use rustc_hash::FxHashMap;
 use std::path::Path;
@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::db::Db;
 use crate::exec::{self, Entry, Examination, Root, Standing};
+use crate::fault::Assumption;
 use crate::ir::{self, Symbol};
 use crate::prepass::{self, Key};
 use crate::sets::sort;
@@ -14,7 +15,7 @@ const MOST_CALLERS: usize = 16;
 
 /// How a function fares under one entry point.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(super) struct Visits {
+struct Visits {
     pub standing: Standing,
     /// The contexts whose runs include it.
     pub entries: Vec<Arc<Entry>>,
@@ -43,7 +44,7 @@ fn reached_from<'db>(db: &'db dyn Db, main: Key<'db>) -> rustc_hash::FxHashSet<S
     prepass::reachable(db, main.symbol(db))
 }
 
-pub(super) fn visits(db: &dyn Db, root: Root, function: Symbol) -> Option<&Visits> {
+fn visits(db: &dyn Db, root: Root, function: Symbol) -> Option<&Visits> {
     #[salsa::tracked]
     fn all_visits<'db>(db: &'db dyn Db, key: Key<'db>, library: bool) -> FxHashMap<Symbol, Visits> {
         let mut visits: FxHashMap<Symbol, Visits> = FxHashMap::default();
@@ -85,15 +86,15 @@ fn file_of(db: &dyn Db, function: Symbol) -> Option<Arc<Path>> {
 }
 
 /// The runs that speak for one function.
-pub(super) struct Evidence<'db> {
+pub(crate) struct Runs<'db> {
     /// From each `main` that calls it.
-    pub programs: Vec<(Root, &'db Visits)>,
+    programs: Vec<(Root, &'db Visits)>,
     /// Every call that it can get is among `programs`.
     pub closed: bool,
     pub function: Symbol,
 }
 
-impl<'db> Evidence<'db> {
+impl<'db> Runs<'db> {
     pub fn of(db: &'db dyn Db, function: Symbol) -> Self {
         let seen = |root: Root| Some((root, visits(db, root, function)?));
         let mains = mains_of(db, function);
@@ -118,8 +119,28 @@ impl<'db> Evidence<'db> {
         prepass::callers(db, function).iter().all(|&caller| mains.contains(&caller))
     }
 
-    pub fn alone(&self, db: &'db dyn Db) -> Option<&'db Examination> {
-        exec::examine(db, Root { function: self.function, library: true }).filter(|_| !self.closed)
+    /// Its own run, if it is a `main`.
+    pub(super) fn as_main(&self, db: &'db dyn Db) -> Option<&'db Examination> {
+        exec::examine(db, self.programs.iter().find(|(root, _)| root.function == self.function)?.0)
+    }
+
+    /// How it and its callees fare in the programs that call it.
+    pub(super) fn standing(&self) -> Option<Standing> {
+        self.programs.iter().map(|(_, visits)| visits.standing).reduce(Standing::and)
+    }
+
+    /// What those programs take for granted in it and below it.
+    pub(super) fn assumptions(&self, db: &'db dyn Db) -> Vec<Assumption> {
+        if !self.standing().is_some_and(Standing::is_assumed) {
+            return Vec::new();
+        }
+        let below = prepass::reachable(db, self.function);
+        let all = self
+            .programs
+            .iter()
+            .filter_map(|(root, _)| exec::examine(db, *root))
+            .flat_map(|run| &run.assumptions);
+        all.filter(|assumption| below.contains(&assumption.spot.function)).copied().collect()
     }
 
     /// `contexts`, with the nodes that callers kept to themselves put back where that can be done.

@@ -1,0 +1,86 @@
+//! What a run has needed, doubted and assumed, on all of its paths together.
+
+use std::collections::BTreeMap;
+
+use super::origin::Origin;
+use super::{Effects, Need};
+use crate::fault::{Assumption, Fault, Obstacle};
+use crate::heap::Spot;
+use crate::ir::{Member, Point, Symbol};
+
+/// A fault that is not ruled out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Doubt {
+    pub point: Point,
+    pub fault: Fault,
+    pub cause: Cause,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Cause {
+    /// The instruction itself.
+    Here,
+    /// Something that a callee does with what it is passed.
+    Call(Option<Symbol>),
+    /// The block that is allocated here is lost.
+    Allocated,
+    /// The block that is taken from its owner here is lost.
+    Taken,
+    /// A record is freed without what this member owns.
+    Forgotten(Member),
+    /// An array is freed without what its elements own.
+    Elements,
+    Overwritten(Member),
+    /// It still points at a freed block on return.
+    Dangling(Member),
+    /// It has the same block as another owner.
+    Shared(Member),
+}
+
+impl Doubt {
+    /// Whether it is about what the caller's heap owns, which only a contract keeps track of.
+    pub fn is_of_ownership(self) -> bool {
+        !matches!(self.cause, Cause::Here | Cause::Call(_) | Cause::Allocated)
+    }
+}
+
+/// How a function stands against its own contract.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Proof {
+    /// Why the run did not get to its end.
+    pub gap: Option<(Point, Obstacle)>,
+    pub doubts: Vec<Doubt>,
+    pub assumptions: Vec<Assumption>,
+    /// The parts of the entry heap that it uses, each with its first use and whether it must not be NULL.
+    pub given: Vec<(Origin, Point, bool)>,
+    /// It changes links, or indexes a block whose size can be known. Contracts see no cycles and few
+    /// bounds, so a closer look may find a fault.
+    pub is_worth_a_search: bool,
+}
+
+impl Proof {
+    pub fn holds(&self) -> bool {
+        self.gap.is_none() && self.doubts.is_empty()
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Ledger {
+    pub proof: Proof,
+    pub needs: BTreeMap<(u8, u64), (Need, Point)>,
+    pub effects: Effects,
+    /// Owners that were not released with their holder. That is no doubt if other paths release them.
+    pub skipped: Vec<(Doubt, Member, Option<Origin>)>,
+    /// Where arrays of owners end, and whether on that path their elements were released.
+    pub arrays: Vec<(Point, Spot, bool)>,
+}
+
+impl Ledger {
+    pub fn need(&mut self, origin: &Origin, point: Point) -> &mut Need {
+        &mut self
+            .needs
+            .entry((origin.depth, origin.key))
+            .or_insert_with(|| (Need::of(origin.clone()), point))
+            .0
+    }
+}

@@ -1,0 +1,507 @@
+//! The run of one function: pools of states go round its loops until nothing is new.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::bits::{Sieve, parameter};
+use super::join::Growth;
+use super::ledger::{Cause, Doubt, Ledger, Proof};
+use super::node::{Fill, Kind, Node, Value};
+use super::origin::Origin;
+use super::pool::Pool;
+use super::state::{Loss, State, Variable};
+use super::{Contract, Need, numbers, tidy};
+use crate::db::Db;
+use crate::fault::{Assumption, Fault, Obstacle, Premise};
+use crate::heap::{Range, Spot};
+use crate::ir::{
+    BlockId, Comparison, Function, Home, Instr, LocalId, Operand, Point, Rvalue, Scalar, Symbol, Terminator,
+};
+use crate::limits::LIMITS;
+use crate::prepass::{self, Flow, NullTest};
+use crate::schema::{Holder, Holding};
+use crate::sets::{add_new, sort};
+use crate::trace::trace;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Care {
+    /// Each call is a match with a contract.
+    Modular,
+    /// More states are kept apart, and short callees are run on the caller's own heap.
+    Refined,
+}
+
+/// A function that is being run: the one under analysis, or a callee on its heap.
+#[derive(Clone, Copy)]
+pub(super) struct Frame<'a> {
+    pub function: &'a Function,
+    pub flow: &'a Flow,
+    pub depth: u32,
+    pub point: Point,
+}
+
+pub(super) struct Run<'a> {
+    pub db: &'a dyn Db,
+    pub contracts: &'a dyn Fn(Symbol) -> Arc<Contract>,
+    pub care: Care,
+    pub frame: Frame<'a>,
+    /// The frames that wait for this one, outermost first.
+    pub callers: Vec<Frame<'a>>,
+    pub ledger: Ledger,
+    /// States that a `longjmp` has brought back to a `setjmp`.
+    pub landings: Vec<State>,
+    pub holdings: FxHashMap<Holder, Holding>,
+    pub null_tests: FxHashMap<(Symbol, LocalId), NullTest>,
+    steps: u64,
+}
+
+/// By the time at which they are due: a jump back waits for the end of its loop.
+type Agenda = BTreeMap<(BlockId, Reverse<Point>), Vec<State>>;
+
+/// The result's place in an exit.
+pub(super) const RESULT: Variable = Variable::MAX;
+
+/// The contract is `None` if the run had to give up.
+pub(super) fn analyse<'a>(
+    db: &'a dyn Db,
+    function: &'a Function,
+    contracts: &'a dyn Fn(Symbol) -> Arc<Contract>,
+    care: Care,
+) -> (Option<Contract>, Proof) {
+    let flow = prepass::flow(db, function.symbol).expect("it was lowered");
+    let mut run = Run {
+        db,
+        contracts,
+        care,
+        frame: Frame { function, flow, depth: 0, point: Point { block: BlockId(0), index: 0 } },
+        callers: Vec::new(),
+        ledger: Ledger::default(),
+        landings: Vec::new(),
+        holdings: FxHashMap::default(),
+        null_tests: FxHashMap::default(),
+        steps: 0,
+    };
+    let entry = run.entry();
+    match run.execute(entry) {
+        Ok(exits) => {
+            let (contract, proof) = run.conclude(exits);
+            (Some(contract), proof)
+        }
+        Err(obstacle) => {
+            run.ledger.proof.gap = Some((run.outer_point(), obstacle));
+            (None, run.ledger.proof)
+        }
+    }
+}
+
+impl<'a> Run<'a> {
+    pub fn spot(&self) -> Spot {
+        Spot { function: self.frame.function.symbol, point: self.frame.point }
+    }
+
+    fn outermost(&self) -> &Frame<'a> {
+        self.callers.first().unwrap_or(&self.frame)
+    }
+
+    /// Where the function under analysis is.
+    pub fn outer_point(&self) -> Point {
+        self.outermost().point
+    }
+
+    pub fn outer_spot(&self) -> Spot {
+        Spot { function: self.outermost().function.symbol, point: self.outer_point() }
+    }
+
+    pub fn doubt(&mut self, fault: Fault, cause: Cause) {
+        self.doubt_at(self.spot(), fault, cause);
+    }
+
+    /// What a callee is in doubt of by itself is not its caller's affair.
+    pub fn doubt_at(&mut self, spot: Spot, fault: Fault, cause: Cause) {
+        let doubt = Doubt { point: spot.point, fault, cause };
+        trace(self.outer_spot().function, || format!("  DOUBT {doubt:?} in {}", spot.function.name));
+        if spot.function == self.outer_spot().function {
+            add_new(&mut self.ledger.proof.doubts, doubt);
+        } else if !super::proof(self.db, spot.function).doubts.iter().any(|own| own.point == spot.point) {
+            let cause = if doubt.is_of_ownership() { cause } else { Cause::Call(Some(spot.function)) };
+            let point = self.outer_point();
+            add_new(&mut self.ledger.proof.doubts, Doubt { point, fault, cause });
+        }
+    }
+
+    pub fn assume(&mut self, premise: Premise) {
+        let callee = self.callers.get(1).unwrap_or(&self.frame).function.symbol;
+        let premise =
+            if self.callers.is_empty() { premise } else { Premise::Below(premise.ground(), callee) };
+
+        let assumption = Assumption { spot: self.outer_spot(), premise };
+        add_new(&mut self.ledger.proof.assumptions, assumption);
+    }
+
+    fn budget(&self) -> u64 {
+        let steps =
+            if self.care == Care::Modular { LIMITS.contracts.run } else { LIMITS.contracts.refined_run };
+        steps * u64::from(self.db.options().budget_percent) / 100
+    }
+
+    pub fn spend(&mut self, steps: u64) -> Result<(), Obstacle> {
+        self.steps += steps;
+        if self.steps > self.budget() { Err(Obstacle::Budget) } else { Ok(()) }
+    }
+
+    /// A long function keeps fewer states apart as its steps run out, rather than give up.
+    fn room(&self) -> usize {
+        let most = if self.care == Care::Modular {
+            LIMITS.contracts.states
+        } else {
+            LIMITS.contracts.refined_states
+        };
+        match self.budget() / self.steps.max(1) {
+            8.. => most,
+            4.. => most / 2,
+            _ => 0,
+        }
+    }
+
+    pub fn variable(&self, local: LocalId) -> Variable {
+        self.frame.depth << 24 | local.0
+    }
+
+    fn entry(&self) -> State {
+        let mut state = State::default();
+        for (index, local) in
+            self.frame.function.locals[..self.frame.function.params as usize].iter().enumerate()
+        {
+            let node = match local.home {
+                Home::Register(Scalar::Int(ty)) => Node::number(Range::of(ty)),
+                Home::Register(Scalar::Float { .. }) => Node::number(Range::ALL),
+                _ => Node { roots: parameter(index), ..Node::new(Kind::Outer, local.pointee, Fill::Given) },
+            };
+            let id = state.add(Node { origin: Some(Origin::parameter(index)), ..node });
+            state.assign(index as Variable, Value::At(id, 0));
+        }
+        state
+    }
+
+    /// Runs the frame's function, and gives its exits. In each, `RESULT` stands for its variables.
+    pub fn execute(&mut self, entry: State) -> Result<Vec<State>, Obstacle> {
+        let start = Point { block: BlockId(0), index: 0 };
+        let mut agenda = Agenda::from([((start.block, Reverse(start)), vec![entry])]);
+        let (mut invariants, mut exits) = (BTreeMap::<Point, Pool>::new(), Vec::new());
+        let last = BlockId(self.frame.function.blocks.len() as u32);
+        while let Some(((_, Reverse(point)), mut states)) = agenda.pop_first() {
+            self.db.unwind_if_revision_cancelled();
+            self.frame.point = point;
+            if point.index > 0 || self.frame.flow.block(point.block).loops_from.is_some() {
+                let pool = invariants.entry(point).or_insert_with(|| Pool::new(self.room(), Growth::Widened));
+                pool.narrow(self.room());
+                for mut state in states {
+                    self.report_loss(&mut state);
+                    pool.add(state);
+                }
+                states = pool.take_new();
+                self.spend(std::mem::take(&mut pool.cost))?;
+            } else if self.frame.flow.block(point.block).predecessors > 1 {
+                states = self.merged(states)?;
+            }
+            for state in self.instructions(states)? {
+                self.leave_block(state, &mut agenda, &mut exits);
+            }
+            for mut state in
+                if self.callers.is_empty() { std::mem::take(&mut self.landings) } else { Vec::new() }
+            {
+                let setjmp = state.handler.take().expect("it has landed");
+                if let Some(to) = self.frame.function.instr(setjmp).and_then(Instr::defined) {
+                    let result = state
+                        .add(Node { unequal: Some(0), ..Node::number(Range::of(crate::ir::IntType::INT)) });
+                    state.assign(to.0, Value::At(result, 0));
+                }
+                agenda
+                    .entry((last, Reverse(Point { index: setjmp.index + 1, ..setjmp })))
+                    .or_default()
+                    .push(state);
+            }
+        }
+        Ok(exits)
+    }
+
+    pub fn merged(&mut self, states: Vec<State>) -> Result<Vec<State>, Obstacle> {
+        if states.len() < 2 {
+            return Ok(states);
+        }
+        let mut pool = Pool::new(self.room(), Growth::Exact);
+        states.into_iter().for_each(|state| pool.add(state));
+        self.spend(pool.cost)?;
+        Ok(pool.into_states())
+    }
+
+    fn instructions(&mut self, mut states: Vec<State>) -> Result<Vec<State>, Obstacle> {
+        let Frame { function, flow, point, .. } = self.frame;
+        for instr in &function.block(point.block).instrs[point.index as usize..] {
+            self.spend(states.len() as u64)?;
+            trace(self.outer_spot().function, || {
+                format!(
+                    "{} {:?}: {}\n    {states:#?}",
+                    function.symbol.name,
+                    self.frame.point,
+                    function.instr_text(instr)
+                )
+            });
+            let (before, mut after) = (states.len(), Vec::with_capacity(states.len()));
+            for mut state in states {
+                if let Instr::Call { to, callee, args } = instr {
+                    self.call(state, *to, *callee, args, &mut after)?;
+                } else if self.step(&mut state, instr)? {
+                    after.push(state);
+                }
+            }
+            for state in &mut after {
+                flow.dying(self.frame.point)
+                    .iter()
+                    .filter(|&&local| self.may_drop(state, local))
+                    .collect::<Vec<_>>()
+                    .into_iter()
+                    .for_each(|&local| state.unset(self.variable(local)));
+                if state.has_overflowed {
+                    return Err(Obstacle::Imprecise("it works on too many blocks at once"));
+                } else if state.ids().len() > LIMITS.contracts.state_nodes {
+                    tidy::collect(state);
+                    tidy::shrink(state, LIMITS.contracts.state_nodes * 3 / 4);
+                }
+            }
+            if after.len() > before {
+                after.iter_mut().for_each(tidy::collect);
+                after = self.merged(after)?;
+            }
+            states = after;
+            self.frame.point.index += 1;
+        }
+        Ok(states)
+    }
+
+    /// A `longjmp` may bring a dead variable back to life.
+    fn may_drop(&self, state: &State, local: LocalId) -> bool {
+        state.handler.is_none() || self.frame.depth > 0 || self.frame.function.local(local).name.is_none()
+    }
+
+    /// Any instruction but a call; false if the state does not get past it.
+    fn step(&mut self, state: &mut State, instr: &Instr) -> Result<bool, Obstacle> {
+        match *instr {
+            Instr::Assign { to, ref value } => {
+                let value = self.rvalue(state, to, value);
+                state.assign(self.variable(to), value);
+            }
+            Instr::Load { to, from, scalar } => return Ok(self.load(state, to, from, scalar)),
+            Instr::Store { to, value, scalar } => return Ok(self.store(state, to, value, scalar)),
+            Instr::Copy { to, from, layout } => return Ok(self.copy_record(state, to, from, layout)),
+            Instr::Zero { to, bytes } => {
+                let to = self.value(state, to.base).shifted(to.offset);
+                return Ok(self.fill(state, to, Value::Int(bytes as i64), Value::NULL));
+            }
+            Instr::Enter(local) => {
+                self.leave(state, local);
+                if let Home::Memory(layout) = self.frame.function.local(local).home {
+                    let node = Node {
+                        size: Some(layout.size as i64),
+                        ..Node::new(Kind::Stack, Some(layout), Fill::Junk)
+                    };
+                    let id = state.add(node);
+                    state.assign(self.variable(local), Value::At(id, 0));
+                }
+            }
+            Instr::Leave(ref locals) => locals.iter().for_each(|&local| self.leave(state, local)),
+            Instr::Unsupported(what) => return Err(Obstacle::Unsupported(what)),
+            Instr::Call { .. } => unreachable!("a call may have several outcomes"),
+        }
+        Ok(true)
+    }
+
+    pub fn value(&self, state: &mut State, operand: Operand) -> Value {
+        match operand {
+            Operand::Local(local) => state.variable(self.variable(local)).unwrap_or(Value::Junk),
+            Operand::Int(number) => state.add_number(Range::new(number, number)),
+            Operand::Function(symbol) => Value::Function(symbol),
+            Operand::Text(_) => Value::Text,
+            Operand::Global(symbol) => self.global(state, symbol),
+        }
+    }
+
+    /// An operand that has a node if it is an integer, so that a test of it is remembered.
+    pub fn number(&self, state: &mut State, operand: Operand) -> Value {
+        let value = self.value(state, operand);
+        let (Some(Scalar::Int(ty)), Some(local)) = (self.frame.function.scalar(operand), operand.local())
+        else {
+            return value;
+        };
+        if !matches!(value, Value::Data | Value::Junk) {
+            // Widening forgets the limits of the type.
+            if let Value::At(id, by) = value
+                && state[id].is_number()
+                && !state[id].range.within(Range::new(i128::from(i64::MIN), u64::MAX.into()))
+            {
+                let (Range { least, most }, node) = (Range::of(ty), &mut state[id]);
+                node.range = Range::new(
+                    node.range.least.max(least - i128::from(by)),
+                    node.range.most.min(most - i128::from(by)),
+                );
+            }
+            return value;
+        }
+        let value = state.add_number(Range::of(ty));
+        state.assign(self.variable(local), value);
+        value
+    }
+
+    fn rvalue(&mut self, state: &mut State, to: LocalId, rvalue: &Rvalue) -> Value {
+        let pointee = self.frame.function.local(to).pointee;
+        match *rvalue {
+            Rvalue::Use(operand) => self.value(state, operand),
+            Rvalue::Offset { base, bytes, .. } => self.value(state, base).shifted(bytes),
+            Rvalue::Binary { op, left, right, ty } => {
+                let operands = [left, right].map(|operand| self.number(state, operand));
+                numbers::compute(state, op, operands, ty)
+            }
+            Rvalue::Convert { value, ty } => {
+                let value = self.number(state, value);
+                if ty.bytes < self.frame.function.pointer_bytes && state.block(value).is_some() {
+                    Value::Data
+                } else {
+                    numbers::convert(state, value, ty)
+                }
+            }
+            Rvalue::Element { base, index, stride, count, element } => {
+                let (base, index) =
+                    (self.value(state, base), (self.number(state, index), index.local().is_none()));
+                self.element(state, base, index, stride, count, element)
+            }
+            Rvalue::Retype { value, layout } => {
+                let value = self.value(state, value);
+                state.retype(value, layout);
+                value
+            }
+            Rvalue::Distance { .. } | Rvalue::Float { .. } => Value::Data,
+            Rvalue::NextArgument if self.frame.function.is_pointer(Operand::Local(to)) => {
+                self.assume(Premise::Entry);
+                let node = Node {
+                    roots: super::bits::VARIABLE_ARGUMENTS,
+                    ..Node::new(Kind::Outer, pointee, Fill::Unknown)
+                };
+                Value::At(state.add(node), 0)
+            }
+            Rvalue::NextArgument => self.unknown_result(state, Some(to)),
+        }
+    }
+
+    pub fn leave(&mut self, state: &mut State, local: LocalId) {
+        let variable = self.variable(local);
+        if let (Home::Memory(_), Some(id)) =
+            (self.frame.function.local(local).home, state.variable(variable).and_then(Value::node))
+        {
+            self.expire(state, id);
+        }
+        state.unset(variable);
+    }
+
+    /// Ends the lives of the frame's locals.
+    pub fn leave_frame(&mut self, state: &mut State) {
+        let own = state.variables.iter().filter(|(variable, _)| variable >> 24 == self.frame.depth);
+        let locals: Vec<LocalId> = own.map(|(variable, _)| LocalId(variable & 0xff_ffff)).collect();
+        locals.into_iter().for_each(|local| self.leave(state, local));
+    }
+
+    fn leave_block(&mut self, mut state: State, agenda: &mut Agenda, exits: &mut Vec<State>) {
+        match self.frame.function.block(self.frame.point.block).end {
+            Terminator::Jump(next) => self.jump(state, next, agenda),
+            Terminator::Branch { test, left, right, then, otherwise } => {
+                let [left, right] = [left, right].map(|operand| self.number(&mut state, operand));
+                let opposite = match test {
+                    Comparison::Eq => (Comparison::Ne, [left, right]),
+                    Comparison::Ne => (Comparison::Eq, [left, right]),
+                    Comparison::Lt => (Comparison::Le, [right, left]),
+                    Comparison::Le => (Comparison::Lt, [right, left]),
+                };
+                for (mut state, (test, operands), next) in
+                    [(state.clone(), (test, [left, right]), then), (state, opposite, otherwise)]
+                {
+                    if numbers::assume(&mut state, test, operands) {
+                        self.jump(state, next, agenda);
+                    }
+                }
+            }
+            Terminator::Return(result) => {
+                let result = result.map_or(Value::Data, |result| self.value(&mut state, result));
+                state.assign(RESULT, result);
+                self.leave_frame(&mut state);
+                tidy::collect(&mut state);
+                if self.callers.is_empty() {
+                    self.report_loss(&mut state);
+                    self.check_exit(&state);
+                }
+                exits.push(state);
+            }
+            Terminator::Unreachable => {}
+        }
+    }
+
+    fn jump(&mut self, mut state: State, next: BlockId, agenda: &mut Agenda) {
+        let (flow, depth) = (self.frame.flow.block(next), self.frame.depth);
+        let is_dead = |variable: Variable| {
+            let local = LocalId(variable & 0xff_ffff);
+            variable >> 24 == depth && !flow.live[local.0 as usize] && self.may_drop(&state, local)
+        };
+        state.variables =
+            state.variables.iter().copied().filter(|(variable, _)| !is_dead(*variable)).collect();
+        tidy::collect(&mut state);
+        let due = flow.loops_from.filter(|_| next <= self.frame.point.block).unwrap_or(next);
+        agenda.entry((due, Reverse(Point { block: next, index: 0 }))).or_default().push(state);
+    }
+
+    pub fn report_loss(&mut self, state: &mut State) {
+        if let Some(Loss { spot, was_given }) = state.lost.take() {
+            self.doubt_at(spot, Fault::Leak, if was_given { Cause::Taken } else { Cause::Allocated });
+        }
+    }
+
+    fn conclude(mut self, exits: Vec<State>) -> (Contract, Proof) {
+        self.settle_skipped();
+        let Ledger { mut proof, needs, mut effects, .. } = self.ledger;
+        let mut pool = Pool::new(LIMITS.contracts.cases, Growth::Exact);
+        for mut exit in exits {
+            let blurred = exit.blurred;
+            tidy::conclude(&mut exit);
+            if exit.blurred != blurred {
+                effects.written_below = u32::MAX;
+            }
+            effects.written |= std::mem::replace(&mut exit.blurred, Sieve::default());
+            (exit.handler, exit.lost) = (None, None);
+            exit.forget_places(self.frame.function.symbol);
+            pool.add(exit);
+        }
+        let mut cases = pool.into_states();
+        for case in cases.iter_mut().filter(|case| !case.has_overflowed) {
+            tidy::shrink(case, LIMITS.contracts.case_nodes);
+            effects.written_below |= if case.blurred.is_empty() { 0 } else { u32::MAX };
+            effects.written |= std::mem::take(&mut case.blurred);
+            case.lost = None;
+        }
+        if cases.iter().any(|case| case.has_overflowed) {
+            proof.gap = Some((self.frame.point, Obstacle::Imprecise("it works on too many blocks at once")));
+        }
+        let used = needs.values().filter(|(need, _)| need.is_used || need.is_freed);
+        proof.given = used.map(|(need, point)| (need.origin.clone(), *point, need.is_not_null)).collect();
+        sort(&mut proof.doubts);
+        sort(&mut proof.assumptions);
+        let is_telling =
+            |need: &Need| need.is_not_null || need.is_freed || need.is_discarded || need.origin.depth < 2;
+        let needs = needs
+            .into_values()
+            .map(|(need, _)| need)
+            .filter(is_telling)
+            .take(LIMITS.contracts.needs)
+            .collect();
+        (Contract { needs, cases, effects, ..Contract::default() }, proof)
+    }
+}
