@@ -41,6 +41,15 @@ fn each_key_of_an_entry_changes_what_is_found() {
 }
 
 #[test]
+fn a_described_call_is_an_assumption_and_no_gap() {
+    let text = "void *malloc(__SIZE_TYPE__); void hold(const char *);\nint main(void) { hold(malloc(1)); }";
+    let project = Project::new(&[("a.c", text), ("heapshape.toml", "functions.hold.keeps = [1]")]);
+    let found = project.run(&["check", "--format", "json", "a.c"]).json();
+    assert_eq!(found["files"][0]["verdict"], "safe");
+    assert_eq!(found["files"][0]["functions"][0]["assumed"], true);
+}
+
+#[test]
 fn a_wrong_entry_stops_the_command_line() {
     let project = Project::new(&[("a.c", LIBRARY), ("heapshape.toml", "[functions.put]\nfrees = 2")]);
     let run = project.run(&["check", "a.c"]);

@@ -1,7 +1,8 @@
-//! A function of which only the prototype is known. It is assumed to read what it gets as a pointer to
-//! const, and to write or keep the rest. Where that would hide a fault of the caller's, there is a gap.
+//! A function that only its prototype or the settings describe. It is assumed to read what it gets as a
+//! pointer to const, and to write or keep the rest. Where that would hide a fault of the caller's, there is
+//! a gap.
 
-use super::Call;
+use super::{Authority, Call};
 use crate::exec::machine::Access;
 use crate::exec::{Event, Halt, Obstacle, Path, Paths, Tenure};
 use crate::heap::{Form, Lin, Node, Storage, Touch, Value, escape};
@@ -21,12 +22,14 @@ impl Call<'_, '_, '_> {
                 || value == Value::NULL && matches!(param, Param::Reads(_, Null::Forbidden));
             if is_bad {
                 // It may only want the address, as a key or to print it.
-                if param == Param::Keeps || value != Value::NULL && self.is_untyped(arg) {
-                    path.log(Event::Guessed);
+                let mut faulty = path.clone();
+                let is_unsure = param == Param::Keeps || value != Value::NULL && self.is_untyped(arg);
+                if is_unsure {
+                    faulty.log(Event::Guessed);
                 }
                 let access = Access { length: Lin::of(1), touch: Touch::Read, pointer: false };
-                self.machine.locate(path.clone(), Place::at(arg), access)?;
-                if !path.is_exact() || param != Param::Keeps {
+                self.machine.locate(faulty, Place::at(arg), access)?;
+                if !is_unsure {
                     continue;
                 }
             }
@@ -40,14 +43,15 @@ impl Call<'_, '_, '_> {
         Ok(paths)
     }
 
-    /// Whether it is passed as a pointer to `void`.
+    /// Whether all that is known is that it is passed as a pointer to `void`.
     fn is_untyped(&self, arg: Operand) -> bool {
-        ir::prototype(self.machine.journal.db, self.symbol).is_some_and(|prototype| {
-            (1..).zip(&prototype.params).any(|(count, param)| {
-                matches!(param, Passed::Pointer { to: Pointee::Void, .. })
-                    && prototype.place_of(count).is_some_and(|place| self.arg(place) == arg)
+        self.authority == Authority::Prototype
+            && ir::prototype(self.machine.journal.db, self.symbol).is_some_and(|prototype| {
+                (1..).zip(&prototype.params).any(|(count, param)| {
+                    matches!(param, Passed::Pointer { to: Pointee::Void, .. })
+                        && prototype.place_of(count).is_some_and(|place| self.arg(place) == arg)
+                })
             })
-        })
     }
 
     fn hand_over(&mut self, path: &mut Path, value: Value, keeps: bool) -> Result<(), Halt> {

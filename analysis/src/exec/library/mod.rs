@@ -7,7 +7,7 @@ mod strings;
 use smallvec::{SmallVec, smallvec};
 
 use super::machine::{Access, Bytes, Machine};
-use super::{Cursor, Event, Halt, Obstacle, Path, Paths, Premise, Source, numbers};
+use super::{Cursor, Event, Halt, Journal, Obstacle, Path, Paths, Premise, Source, numbers};
 use crate::heap::{Cell, ENDLESS, Formula, Header, Lin, Origin, Provider, Range, Storage, Touch, Value};
 use crate::ir::{BinaryOp, Comparison, LocalId, Name, Operand, Place, Symbol};
 use crate::libc::{Contents, Extent, Format, Hidden, Model, Null, Outside, Param, Returns, Text};
@@ -15,13 +15,20 @@ use crate::libc::{Contents, Extent, Format, Hidden, Model, Null, Outside, Param,
 /// No string or object of the library is longer.
 pub(super) const LONGEST: i128 = 1 << 48;
 
+/// What speaks for a model.
+#[derive(Clone, Copy, PartialEq)]
+enum Authority {
+    Table,
+    Settings,
+    Prototype,
+}
+
 struct Call<'m, 'a, 'db> {
     machine: &'m mut Machine<'a, 'db>,
     at: Cursor<'a>,
     symbol: Symbol,
     model: &'m Model,
-    /// Only its prototype speaks for the model.
-    is_guessed: bool,
+    authority: Authority,
     args: &'m [Operand],
     returns_pointer: bool,
     /// If it has one whose text is known.
@@ -36,8 +43,18 @@ pub(super) fn call(
     to: Option<LocalId>,
     args: &[Operand],
 ) -> Result<Paths, Halt> {
+    let authority = match machine.journal {
+        _ if is_guessed => Authority::Prototype,
+        // Marks need to know which bytes are touched.
+        Journal { db, mode, .. }
+            if !mode.is_marking() && db.project().functions(db).contains_key(&*symbol.name) =>
+        {
+            Authority::Settings
+        }
+        _ => Authority::Table,
+    };
     let returns_pointer = to.is_some_and(|to| machine.at.function.is_pointer(Operand::Local(to)));
-    Call { at: machine.at, machine, symbol, model, is_guessed, args, returns_pointer, format: None }
+    Call { at: machine.at, machine, symbol, model, authority, args, returns_pointer, format: None }
         .run(path, to)
 }
 
@@ -59,7 +76,7 @@ impl Call<'_, '_, '_> {
             (_, Hidden::State(what)) => self.machine.journal.hidden(what),
             (_, Hidden::None) => {}
         }
-        if self.is_guessed {
+        if self.authority != Authority::Table {
             self.machine.journal.rely_on(Premise::External(Some(self.symbol)));
             path.log(Event::Unseen { is_statement: to.is_none() });
         }
@@ -132,7 +149,7 @@ impl Call<'_, '_, '_> {
     fn pass(&mut self, mut path: Path, param: Param, arg: Operand) -> Result<Paths, Halt> {
         let (extent, null, touch) = match param {
             Param::Value => return Ok(smallvec![path]),
-            Param::Keeps | Param::Reads(Extent::Unknown, _) if self.is_guessed => {
+            Param::Keeps | Param::Reads(Extent::Unknown, _) if self.authority != Authority::Table => {
                 return self.show(path, param, arg);
             }
             Param::Printed => {
