@@ -64,9 +64,18 @@ fn process(name: &str) -> Option<Model> {
     })
 }
 
+fn is_integer_type(name: &str) -> bool {
+    matches!(name, "bool" | "unsigned" | "size_t")
+        || matches!(name.trim_start_matches('u'), "char" | "short" | "int" | "long" | "longlong")
+}
+
 fn numbers(name: &str) -> Option<Model> {
     Some(match name {
         "rand" | "random" | "lrand48" => using(GENERATOR, &[], Input(0, INT_MAX)),
+        // The inputs of verification tasks: by that convention, each value of the type can occur.
+        _ if name.strip_prefix("__VERIFIER_nondet_").is_some_and(is_integer_type) => {
+            using(GENERATOR, &[], Input(i64::MIN, i64::MAX))
+        }
         "mrand48" => using(GENERATOR, &[], Input(i32::MIN.into(), INT_MAX)),
         "arc4random" => using(GENERATOR, &[], Input(0, u32::MAX.into())),
         "drand48" => using(GENERATOR, &[], NUMBER),
