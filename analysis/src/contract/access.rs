@@ -5,14 +5,14 @@ use super::ledger::Cause;
 use super::node::{Cell, Fill, Kind, Life, Node, Null, Value, View, Written};
 use super::numbers::{convert, range_of};
 use super::origin::{Access, Origin, Step};
-use super::run::Run;
+use super::run::{Care, Run};
 use super::state::State;
 use super::tidy;
 use crate::fault::{Fault, Premise};
 use crate::heap::Range;
 use crate::ir::{self, Layout, LocalId, Member, Operand, Place, Scalar, Symbol};
 use crate::prepass;
-use crate::schema::{self, Hold, Holder, Holding};
+use crate::schema::{self, Hold, Holder, Holding, WayBack};
 
 /// Where a pointer leads.
 pub(super) enum Target {
@@ -98,7 +98,7 @@ impl Run<'_> {
             _ if !access.is_pointer() => None,
             (_, Some(Step::Global(symbol))) => Some(Holder::Global(*symbol)),
             _ if base.elements.are_owned => {
-                return (access, Holding { hold: Hold::Payload, owns_elements: false });
+                return (access, Holding { hold: Hold::Payload, ..Holding::default() });
             }
             _ => {
                 base.layout.filter(|_| base.kind == Kind::Outer && base.source.is_none()).map(Holder::Pointer)
@@ -250,7 +250,10 @@ impl Run<'_> {
             .filter(|_| is_as_given && !is_walked)
             .and_then(|holder| holder.then(offset, access));
         let known = origin.as_ref().and_then(|origin| state.with_key(origin.key));
+        let way_back =
+            (is_as_given && holding.hold == Hold::Inner).then(|| self.way_back(state, id, access)).flatten();
         let value = match (known, access.scalar) {
+            _ if let Some(value) = way_back => value,
             (Some(known), _) => Value::At(known, 0),
             (_, Scalar::Int(ty)) => {
                 // Whoever reads a count holds one of its references.
@@ -275,6 +278,21 @@ impl Run<'_> {
             hold: holding.hold,
         });
         value
+    }
+
+    /// What a back link must hold, if the field that owns its node has been read.
+    fn way_back(&self, state: &State, id: Id, back: Access) -> Option<Value> {
+        let back = back.member.filter(|_| self.care == Care::Refined)?;
+        let (owner, link) = state.ids().find_map(|holder| {
+            let is_it = |cell: &&Cell| {
+                cell.hold.owns() && cell.written == Written::No && cell.value == Value::At(id, 0)
+            };
+            Some((holder, state[holder].cells.iter().find(is_it)?.member?))
+        })?;
+        Some(match schema::way_back(self.db, link, back)? {
+            WayBack::Owner => Value::At(owner, 0),
+            WayBack::Null => Value::NULL,
+        })
     }
 
     /// What a global that nothing changes was defined with.
@@ -337,7 +355,10 @@ impl Run<'_> {
                 state.blur_cell(view.base, at);
                 state[view.base].cells[at].value = Value::Unread;
             }
-        } else if holding.hold == Hold::Link && state[holder].kind == Kind::Fresh {
+        } else if holding.hold == Hold::Link && state[holder].kind == Kind::Fresh
+            || holding.may_end && node.origin.is_none()
+        {
+            // No precondition can name this link, and the schema says that some such link is NULL.
             node.null = Null::Maybe;
         }
         node.aliases = node.aliases | state.kin(&node, holder);
@@ -401,6 +422,7 @@ impl Run<'_> {
         match self.writable(state, address, Some(access.bytes())) {
             Target::Block(id, offset) => {
                 self.check_overwrite(state, id, offset, access, value);
+                self.check_relink(state, id, offset, access, value);
                 self.put(state, id, offset, access, value, Written::Yes);
             }
             Target::Untracked => state.surrender(value),
@@ -431,6 +453,13 @@ impl Run<'_> {
         {
             // The other holders see to it now.
             (state[base].duty, state[base].is_kept) = (None, state[base].origin.is_some());
+        }
+        if holding.hold == Hold::Count
+            && state[base].life == Life::Exposed
+            && old.is_some_and(|old| is_lower(state, old, value))
+        {
+            // Whoever takes a reference may have had none, and then the block that was freed may be this one.
+            self.doubt(Fault::UseAfterFree, Cause::Here);
         }
         if let Some(old) = old.and_then(|old| state.block(old)) {
             state[old].is_element = false;

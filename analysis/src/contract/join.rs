@@ -542,6 +542,7 @@ fn attributes(first: &Node, second: &Node, growth: Growth) -> Node {
         is_loose: first.is_loose || second.is_loose,
         is_kept: first.is_kept && second.is_kept,
         was_read: first.was_read || second.was_read,
+        was_compared: first.was_compared && second.was_compared,
         is_element: first.is_element || second.is_element,
         source: first.source.or(second.source),
         size: first.size.filter(|_| first.size == second.size),

@@ -154,6 +154,8 @@ pub(super) struct Node {
     /// The function has stored it in such a cell.
     pub is_kept: bool,
     pub was_read: bool,
+    /// It has been found to differ from another block.
+    pub was_compared: bool,
     /// It was loaded from an array, and is still there.
     pub is_element: bool,
     /// The member that it was loaded from.
@@ -212,6 +214,7 @@ impl Node {
             is_loose: false,
             is_kept: false,
             was_read: false,
+            was_compared: false,
             is_element: false,
             source: None,
             layout,

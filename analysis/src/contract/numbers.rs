@@ -222,8 +222,10 @@ fn compare_blocks(state: &mut State, test: Comparison, values: [Value; 2]) -> bo
     let is_alias = one == other || state[one].aliases.has(other);
     if test == Comparison::Ne {
         if values == [Value::At(one, 0), Value::At(other, 0)] {
-            state[one].aliases = state[one].aliases.without(Ids::of(other));
-            state[other].aliases = state[other].aliases.without(Ids::of(one));
+            for (id, alias) in [(one, other), (other, one)] {
+                let node = &mut state[id];
+                (node.aliases, node.was_compared) = (node.aliases.without(Ids::of(alias)), node.is_root());
+            }
         }
         return true;
     }

@@ -9,7 +9,7 @@ use super::state::State;
 use crate::fault::{Assumption, Fault, Premise};
 use crate::ir::{Layout, Member};
 use crate::prepass;
-use crate::schema::{self, Hold};
+use crate::schema::{self, Hold, Holder};
 
 /// Who has seen to what a freed block owns.
 #[derive(Clone, Copy, PartialEq)]
@@ -315,7 +315,9 @@ impl Run<'_> {
         let is_in_use = node.was_read
             && !member.is_overlaid()
             && member.field().is_some_and(|field| field.repeat.is_none())
-            || self.is_last_word(node.record()) && node.is_root();
+            || self.is_last_word(node.record()) && node.is_root()
+            || node.kind == Kind::Static
+                && state.block(value).is_some_and(|new| state[new].kind == Kind::Fresh);
         let is_tracked = found.is_none() || node.cells[node.overlapping(offset, offset + 1)].is_empty();
         if found == Some(Value::Owed)
             || is_in_use
@@ -328,10 +330,49 @@ impl Run<'_> {
         }
     }
 
+    /// A first node has no back link either, so that test does not show that a node is in no structure.
+    pub fn check_relink(&mut self, state: &State, id: Id, offset: i64, access: Access, value: Value) {
+        let Some(first) = state.block(value).filter(|&first| first != id && !state.is_null(value)) else {
+            return;
+        };
+        let is_missing_way_back = |node: &Node| {
+            node.null == Null::Yes
+                && node.is_loose
+                && node.origin.as_ref().is_some_and(|origin| origin.depth == 1)
+                && node.above.has(id)
+        };
+        if state[id].is_root()
+            && !state[id].was_compared
+            && state[id].family() == state[first].family()
+            && state[first]
+                .source
+                .is_some_and(|root| self.holding(Holder::Member(root, None)).hold == Hold::Root)
+            && self.slot(state, id, offset, access).1.hold == Hold::Link
+            && state.such(is_missing_way_back).len() > 0
+        {
+            self.doubt(Fault::Cycle, Cause::Here);
+        }
+    }
+
     /// Whether the project makes such records itself, and no caller of its own mends what this function does.
     fn is_last_word(&self, record: Option<Layout>) -> bool {
         record.is_some_and(|record| schema::has_constructor(self.db, record))
             && prepass::callers(self.db, self.outer_spot().function).is_empty()
+    }
+
+    /// A record that is left with a freed block is of no more use, so all that it owns must go too.
+    fn check_cleared(&mut self, state: &State, id: Id) {
+        let fields = state[id].record().map_or(&[][..], |record| &record.as_ref().fields);
+        for field in fields.iter().filter(|field| field.is_pointer()) {
+            let (offset, access) =
+                (field.offset as i64, Access { member: None, scalar: field.scalar, pointee: None });
+            let (access, holding) = self.slot(state, id, offset, access);
+            if let Some(member) = access.member.filter(|_| holding.hold == Hold::Payload)
+                && state[id].read(offset, offset + access.bytes()).is_none()
+            {
+                self.skip(Cause::Forgotten(member), member, None);
+            }
+        }
     }
 
     /// What a function leaves behind must be as the schema says, or its callers must mend it.
@@ -346,6 +387,10 @@ impl Run<'_> {
                 if state[target].null.is_null() {
                     continue;
                 } else if state[target].life == Life::Freed {
+                    self.ledger.proof.is_worth_a_search = true;
+                    if is_payload && state[id].is_root() && state[id].kind == Kind::Outer {
+                        self.check_cleared(state, id);
+                    }
                     if self.is_last_word(state[id].record()) {
                         self.doubt(Fault::UseAfterFree, Cause::Dangling(member));
                     }

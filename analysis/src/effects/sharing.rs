@@ -1,5 +1,5 @@
-//! Dependences that a separate heap hides. Where the schema lets a field's target be shared, two turns
-//! that each follow that field may meet in one block.
+//! Dependences that a separate heap hides. Where the schema lets a field's target be shared, or has
+//! not proved that it is not, two turns that each follow that field may meet in one block.
 
 use rustc_hash::FxHashMap;
 
@@ -250,11 +250,12 @@ impl Reader<'_> {
                 .is_some_and(|flow| flow.walks.iter().any(|walk| is_own(walk) && Some(walk.field) == field))
         };
         // A walk that ends meets no node twice, whoever owns the nodes.
-        match schema::load_at(self.db, self.function.symbol, point)
-            .filter(|load| load.is_shared() && !is_step())
-        {
-            Some(load) if varies => vec![Route::Shared(load.field)],
-            Some(load) => vec![Route::Fixed(load.field)],
+        let (db, function) = (self.db, self.function.symbol);
+        let shared =
+            schema::load_at(db, function, point).filter(|load| load.is_shared()).map(|load| load.field);
+        match shared.or_else(|| schema::unproved_owner_at(db, function, point)).filter(|_| !is_step()) {
+            Some(field) if varies => vec![Route::Shared(field)],
+            Some(field) => vec![Route::Fixed(field)],
             None => holder,
         }
     }

@@ -3,6 +3,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::Fact;
 use super::evidence::{Term, ValueId};
 use super::flows::{Body, Cell, CellId, CodeId, Flows, Origin, flows, loaded, typed};
 use super::model::{Role, Schema};
@@ -40,7 +41,10 @@ pub(crate) fn duties(db: &dyn Db, function: Symbol) -> &[(Member, Duty)] {
             let duty = if deeds().any(|deeds| deeds.released.contains(&owner.cell)) {
                 sets.then_some(Duty::Renew)
             } else {
-                owner.keep.filter(|_| sets || frees)
+                // Evidence has no control flow, so only the check sees one block stored by a loop.
+                owner
+                    .keep
+                    .filter(|_| (sets || frees) && super::unchecked(db, &Fact::Role(owner.cell)).is_none())
             };
             Some((owner.member, duty?))
         };

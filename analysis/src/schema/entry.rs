@@ -113,15 +113,7 @@ fn found(flows: &Flows, schema: &Schema, cell: CellId, outer: Option<CellId>) ->
         }
         Role::Owns if outer.is_some_and(|outer| is_lent(flows, schema, cell, outer)) => Some(Found::Shared),
         Role::Owns => {
-            let is_direct = |back: &CellId| {
-                let back_slot = schema.slot(*back);
-                back_slot.role == Role::BackLink
-                    && back_slot.of.contains(&cell)
-                    && !back_slot.is_to_link
-                    && flows.cells.holder(cell).is_some_and(|holder| back_slot.targets == [holder])
-                    && flows.cells.holder(*back).is_some_and(|holder| slot.targets == [holder])
-                    && !is_inherited(schema, cell, *back)
-            };
+            let is_direct = |back: &CellId| leads_straight_back(flows, schema, cell, *back);
             Some(Found::Child {
                 link: offset(cell)?,
                 back: offset(schema.back_links.iter().copied().find(is_direct)?)?,
@@ -140,8 +132,47 @@ fn found(flows: &Flows, schema: &Schema, cell: CellId, outer: Option<CellId>) ->
     }
 }
 
+/// Whether `back` leads from the node that `link` owns to the record that has `link`.
+pub(super) fn leads_straight_back(flows: &Flows, schema: &Schema, link: CellId, back: CellId) -> bool {
+    let slot = schema.slot(back);
+    slot.role == Role::BackLink
+        && slot.of.contains(&link)
+        && !slot.is_to_link
+        && flows.cells.holder(link).is_some_and(|holder| slot.targets == [holder])
+        && flows.cells.holder(back).is_some_and(|holder| schema.slot(link).targets == [holder])
+        && !is_inherited(schema, link, back)
+}
+
 /// Whether siblings along `link` have one parent, so that `back` does not lead to the one before.
 fn is_inherited(schema: &Schema, link: CellId, back: CellId) -> bool {
     let has_own = |other: &CellId| *other != back && schema.slot(*other).of.contains(&link);
     schema.back_links.iter().any(has_own) && schema.slot(back).of.len() > 1
+}
+
+/// The field of a load that finds a block of its own only if a writer keeps a rule that it was not proved to keep.
+pub(crate) fn unproved_owner_at(db: &dyn Db, function: Symbol, point: Point) -> Option<Name> {
+    #[salsa::tracked(returns(deref))]
+    fn unproved<'db>(db: &'db dyn Db, key: Key<'db>) -> Vec<(Point, Name)> {
+        let (flows, schema) = (flows(db), super::schema(db));
+        let body = flows.id(key.symbol(db)).and_then(|id| flows.body(id));
+        let Some((body, Ok(function))) = body.zip(ir::function(db, key.symbol(db))) else {
+            return Vec::new();
+        };
+        let Gatherer { addresses, .. } = Gatherer::of(function);
+        let is_unproved = |&&cell: &&CellId| {
+            flows.cells.is_slot(cell)
+                && schema.slot(cell).role == Role::Owns
+                && super::unchecked(db, &super::Fact::Role(cell))
+                    .is_some_and(|doubt| doubt.function.is_some())
+        };
+        let field = |point| {
+            body.cells_at(*addresses.get(&point)?)
+                .iter()
+                .filter(is_unproved)
+                .find_map(|&cell| name(flows, cell))
+        };
+        let loads = function.instrs().filter(|(_, instr)| matches!(instr, ir::Instr::Load { .. }));
+        loads.filter_map(|(point, _)| Some((point, field(point)?))).collect()
+    }
+    unproved(db, Key::new(db, function)).iter().find(|(at, _)| *at == point).map(|(_, field)| *field)
 }

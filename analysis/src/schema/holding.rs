@@ -1,7 +1,7 @@
 //! What the schema says of who must release a pointer, in answers small enough to stop an edit.
 
 use super::flows::{Cell, Origin, flows};
-use super::model::Role;
+use super::model::{End, Role};
 use super::view::is_lent;
 use crate::db::Db;
 use crate::ir::{Layout, Member, Symbol};
@@ -43,6 +43,8 @@ pub(crate) struct Holding {
     pub hold: Hold,
     /// It points at an array of pointers that own their targets.
     pub owns_elements: bool,
+    /// It is a link of a structure whose paths end in NULL.
+    pub may_end: bool,
 }
 
 #[salsa::interned]
@@ -88,9 +90,47 @@ pub(crate) fn holding(db: &dyn Db, holder: Holder) -> Holding {
             _ => Hold::Other,
         };
         let elements = flows.cells.find(Cell::Elements(cell)).map(|elements| schema.slot(elements).role);
-        Holding { hold, owns_elements: hold.owns() && elements == Some(Role::Owns) }
+        let may_end =
+            hold == Hold::Link && slot.structure.is_some_and(|at| schema.structures[at].end == End::Null);
+        Holding { hold, owns_elements: hold.owns() && elements == Some(Role::Owns), may_end }
     }
     holding(db, HolderKey::new(db, holder))
+}
+
+/// What a node's back link holds, given the field that owns the node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum WayBack {
+    /// The record with that field.
+    Owner,
+    Null,
+}
+
+#[salsa::interned]
+struct PairKey<'db> {
+    #[returns(copy)]
+    pair: (Member, Member),
+}
+
+/// `None` unless the back link is proved.
+pub(crate) fn way_back(db: &dyn Db, owner: Member, back: Member) -> Option<WayBack> {
+    #[salsa::tracked(returns(copy))]
+    fn way_back<'db>(db: &'db dyn Db, key: PairKey<'db>) -> Option<WayBack> {
+        let (flows, schema, (owner, back)) = (flows(db), super::schema(db), key.pair(db));
+        let (owner, back) = (flows.cells.find(Cell::Member(owner))?, flows.cells.find(Cell::Member(back))?);
+        let (slot, structure) = (schema.slot(back), &schema.structures[schema.slot(owner).structure?]);
+        let is_first = slot.role == Role::BackLink
+            && !slot.is_to_link
+            && structure.end == End::Null
+            && structure.roots.contains(&owner)
+            && slot.of.iter().all(|link| structure.links.contains(link));
+        let way = match () {
+            () if super::entry::leads_straight_back(flows, schema, owner, back) => WayBack::Owner,
+            () if is_first => WayBack::Null,
+            () => return None,
+        };
+        super::unchecked(db, &super::Fact::Role(back)).is_none().then_some(way)
+    }
+    way_back(db, PairKey::new(db, (owner, back)))
 }
 
 #[salsa::tracked]

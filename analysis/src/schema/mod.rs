@@ -16,9 +16,9 @@ mod view;
 
 pub(crate) use check::*;
 pub(crate) use duties::{Duty, duties};
-pub(crate) use entry::{Found, load_at};
+pub(crate) use entry::{Found, load_at, unproved_owner_at};
 pub(crate) use flows::{Cell, CellId, Flows, RecordId, flows};
-pub(crate) use holding::{Hold, Holder, Holding, has_constructor, holding};
+pub(crate) use holding::{Hold, Holder, Holding, WayBack, has_constructor, holding, way_back};
 pub(crate) use model::{Clue, Reason, Schema, Tag};
 pub use model::{End, Role};
 pub(crate) use pointer::{Pointer, pointer};

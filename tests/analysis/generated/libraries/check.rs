@@ -1,4 +1,4 @@
-//! Analyses one library, and holds its schema and its hovers against random sequences of calls.
+//! Analyses one library, and holds its verdicts, its schema and its hovers against random sequences of calls.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -6,6 +6,7 @@ use std::path::Path;
 use heapshape_analysis::{Answer, Certainty};
 
 use super::claims::FieldClaim;
+use super::contracts::Contracts;
 use super::driver::random_runs;
 use super::hovers;
 use super::library::Library;
@@ -34,8 +35,12 @@ pub fn check(library: &Library, trust: Trust) -> Checked {
         let fields: Vec<_> = trusted.iter().map(|(claim, _)| claim.clone()).collect();
         let hovers = hover_claims(&project, &program, trust, &mut checked.labels);
 
-        let (mut tested, mut faults) = (BTreeSet::new(), false);
-        for run in random_runs(library, &program, &fields, &hovers) {
+        let schema = trusted.iter().chain(&doubted).map(|(claim, _)| claim.clone()).collect();
+        let contracts = Contracts { functions: project.report().functions, schema };
+
+        let (mut tested, mut faults, mut promised_calls) = (BTreeSet::new(), false, 0);
+        for run in random_runs(library, &program, &fields, &hovers, &contracts) {
+            promised_calls += run.promised_calls;
             tested.extend(run.tested);
             faults |= run.fault.is_some();
             if let Some(refuted) = run.refuted {
@@ -47,6 +52,7 @@ pub fn check(library: &Library, trust: Trust) -> Checked {
         }
 
         checked.labels.push(format!("libraries where {} run faults", if faults { "a" } else { "no" }));
+        checked.labels.extend((promised_calls > 0).then(|| "tested proved function".to_owned()));
         for (claim, certainty) in trusted.iter().chain(&doubted) {
             let standing = if tested.contains(&claim.field) { "tested" } else { "untested" };
             checked.labels.push(format!("{standing} {certainty:?} {}", claim.kind()).to_lowercase());

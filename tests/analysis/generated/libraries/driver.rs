@@ -6,6 +6,7 @@ use fastrand::Rng;
 use heapshape_analysis::Code;
 
 use super::claims::{FieldClaim, Promise};
+use super::contracts::Contracts;
 use super::heap::Heap;
 use super::library::{GLOBALS, Library};
 use super::roles;
@@ -26,6 +27,8 @@ pub struct Run {
     pub refuted: Option<Refuted>,
     /// The claimed fields that held a live block at some time.
     pub tested: BTreeSet<String>,
+    /// How many calls of safe functions met their preconditions.
+    pub promised_calls: usize,
 }
 
 pub struct Refuted {
@@ -40,17 +43,25 @@ pub fn random_runs<'a>(
     program: &'a Program<'a>,
     fields: &'a [FieldClaim],
     hovers: &'a Claims,
+    contracts: &'a Contracts,
 ) -> impl Iterator<Item = Run> {
     let exported: Vec<_> = library.exported().collect();
     (0..RUNS).map(move |seed| {
         let mut random = Rng::with_seed(seed);
         let machine = Machine::new(program, hovers, Choices::Random(random.fork()), &GLOBALS);
-        let mut driver =
-            Driver { program, machine, random, handles: Vec::new(), lent: Vec::new(), run: Run::default() };
+        let mut driver = Driver {
+            program,
+            machine,
+            random,
+            handles: Vec::new(),
+            lent: Vec::new(),
+            result: None,
+            run: Run::default(),
+        };
         for _ in 0..TRIES_PER_RUN {
             let routine = driver.choose(&exported);
             let Some(arguments) = driver.arguments(routine) else { continue };
-            if driver.call(routine, arguments).is_none() || !driver.upholds(fields) {
+            if driver.checked_call(routine, arguments, contracts).is_none() || !driver.upholds(fields) {
                 break;
             }
         }
@@ -66,6 +77,8 @@ struct Driver<'a> {
     handles: Vec<usize>,
     /// Each payload that it passed, with the fields that were seen to hold it.
     lent: Vec<(usize, BTreeSet<String>)>,
+    /// The block that the last call returned.
+    result: Option<usize>,
     run: Run,
 }
 
@@ -132,6 +145,37 @@ impl Driver<'_> {
         }
     }
 
+    /// A call that is held against the function's verdict.
+    fn checked_call(
+        &mut self,
+        routine: &Routine,
+        arguments: Vec<Value>,
+        contracts: &Contracts,
+    ) -> Option<()> {
+        let parameters = self.program[routine.name()].parameters.iter().copied();
+        let named: Vec<_> = parameters.zip(arguments.iter().copied()).collect();
+        // The caller answers for what it passes, until the function is seen to keep it.
+        let mut held: Vec<_> =
+            arguments.iter().filter_map(|value| self.machine.memory.live_target(*value)).collect();
+        held.extend(self.handles.iter().chain(self.lent.iter().map(|(item, _)| item)));
+        let before = Heap::new(&self.machine, &held);
+        let (promised, lost) = (contracts.promise(routine.name(), &named, &before), before.lost());
+        let has_returned = self.call(routine, arguments);
+        let Some(promised) = promised else { return has_returned };
+        self.run.promised_calls += 1;
+        held.extend(self.handles.iter().chain(&self.result));
+        held.retain(|block| self.machine.memory.blocks[*block].live);
+        let leaks = has_returned.is_some() && Heap::new(&self.machine, &held).lost().len() > lost.len();
+        let fault =
+            self.machine.outcome.faults.first().map(|(code, _)| *code).or(leaks.then_some(Code::Leak));
+        if let Some(fault) = fault.filter(|fault| !promised.excuses(*fault)) {
+            let why = format!("`{}` has a {}", routine.name(), fault.name());
+            self.run.refuted = Some(Refuted { claim: "safe", why, offset: None });
+            return None;
+        }
+        has_returned
+    }
+
     /// Nothing, if the run is over.
     fn call(&mut self, routine: &Routine, arguments: Vec<Value>) -> Option<()> {
         for (parameter, argument) in self.program[routine.name()].parameters.iter().zip(&arguments) {
@@ -147,8 +191,9 @@ impl Driver<'_> {
             _ => call,
         });
         let memory = &self.machine.memory;
+        self.result = memory.live_target(result?);
         // What a search returns is still the structure's.
-        let got = memory.live_target(result?).filter(|_| !routine.name().starts_with("find"));
+        let got = self.result.filter(|_| !routine.name().starts_with("find"));
         self.handles.retain(|handle| memory.blocks[*handle].live && Some(*handle) != got);
         self.handles.extend(got);
         self.machine.outcome.refuted.is_none().then_some(())

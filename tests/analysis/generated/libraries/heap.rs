@@ -2,7 +2,7 @@
 
 use super::library::GLOBALS;
 use crate::generated::interpret::Machine;
-use crate::generated::memory::{ALL_SLOTS, Memory, Record};
+use crate::generated::memory::{ALL_SLOTS, Memory, Record, Storage, Value};
 use crate::generated::syntax::slot_of;
 
 /// The fields that lead from a header or a node to the rest of its structure.
@@ -24,6 +24,28 @@ impl<'a> Heap<'a> {
 
     fn global(&self, name: &str) -> Option<usize> {
         GLOBALS.iter().position(|global| *global == name).map(|index| self.globals[index])
+    }
+
+    pub fn value_of_global(&self, name: &str) -> Option<Value> {
+        Some(self.memory.blocks[self.global(name)?].slots[0])
+    }
+
+    /// Whether a field that the library has points at a freed block.
+    pub fn has_stray_pointer(&self) -> bool {
+        let is_stray = |value: &Value| match value {
+            Value::Pointer(address) => !self.memory.blocks[address.block].live,
+            _ => false,
+        };
+        self.blocks.iter().any(|block| self.memory.blocks[*block].slots.iter().any(is_stray))
+    }
+
+    /// The live blocks that are out of reach.
+    pub fn lost(&self) -> Vec<usize> {
+        let is_lost = |id: &usize| {
+            let block = &self.memory.blocks[*id];
+            block.live && block.storage == Storage::Heap && !self.blocks.contains(id)
+        };
+        (0..self.memory.blocks.len()).filter(is_lost).collect()
     }
 
     /// The blocks that have this field, or the global itself.

@@ -1,4 +1,4 @@
-//! Soundness on generated libraries, which have no `main`: every proved role and shape is held against the
+//! Soundness on generated libraries, which have no `main`: every `safe`, proved role and shape is held against the
 //! heaps that random sequences of calls make. The settings are those of the generated programs.
 //!
 //! `HEAPSHAPE_TRUST_LIKELY=1` takes likely roles as if they were proved, and `2` likely shapes too. Mutated
@@ -6,6 +6,7 @@
 
 mod check;
 mod claims;
+mod contracts;
 mod driver;
 mod generate;
 mod heap;
@@ -21,8 +22,16 @@ use check::{Trust, check};
 use library::Library;
 
 const QUICK_LIBRARIES: u64 = 600;
-const MAIN_KINDS: [&str; 7] =
-    ["owning link", "owning root", "owned payload", "borrowed payload", "back link", "last node", "shape"];
+const MAIN_KINDS: [&str; 8] = [
+    "function",
+    "owning link",
+    "owning root",
+    "owned payload",
+    "borrowed payload",
+    "back link",
+    "last node",
+    "shape",
+];
 
 #[test]
 fn no_calls_contradict_what_is_proved_of_a_library() {

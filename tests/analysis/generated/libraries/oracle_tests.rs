@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use heapshape_analysis::{Answer, Certainty, Shape, ShapeKind};
+use heapshape_analysis::{Answer, Certainty, Shape, ShapeKind, Verdict};
 
 use super::check::field_claims;
 use super::claims::{FieldClaim, Promise, intended};
+use super::contracts::Contracts;
 use super::driver::{Run, random_runs};
 use super::library::Library;
 use super::{generate, hovers, templates};
@@ -36,7 +37,7 @@ fn with_slip(mut library: Library, slip: &str) -> Library {
 }
 
 fn runs(library: &Library, fields: &[FieldClaim], hovers: &Claims) -> Vec<Run> {
-    random_runs(library, &parse(&library.print()), fields, hovers).collect()
+    random_runs(library, &parse(&library.print()), fields, hovers, &Contracts::default()).collect()
 }
 
 fn reasons(library: &Library, fields: &[FieldClaim]) -> BTreeSet<String> {
@@ -252,4 +253,27 @@ fn shrinking_a_library_keeps_only_what_fails() {
     let names: Vec<_> = smallest.exported().map(|routine| routine.name()).collect();
     assert_eq!(names, ["add_pushed", "splice", "list_new"]);
     assert!(smallest.mentioned(&["free", "key"]).is_empty(), "{}", smallest.print());
+}
+
+#[test]
+fn a_faulty_function_that_is_called_safe_is_refuted() {
+    let slips = [
+        ("drop_first: release(p); =>", "`drop_first` has a leak"),
+        ("drop_first: release(p); => release(p); | free(p);", "`drop_first` has a double-free"),
+        ("drop_first: if (!p) { => if (0) {", "`drop_first` has a null-deref"),
+    ];
+    on_all_cores(slips, |(slip, why)| {
+        let library = with_slip(library("list", "add_front drop_first"), slip);
+        let text = library.print();
+        let mut functions = Project::of_text(Path::new("generated.c"), &text).report().functions;
+        for function in &mut functions {
+            (function.verdict, function.assumptions) = (Verdict::Safe, Vec::new());
+        }
+        let (program, contracts) = (parse(&text), Contracts { functions, schema: Vec::new() });
+        let hovers = Claims::default();
+        let reasons: BTreeSet<_> = random_runs(&library, &program, &[], &hovers, &contracts)
+            .filter_map(|run| Some(run.refuted?.why))
+            .collect();
+        assert_eq!(reasons, BTreeSet::from([why.to_owned()]), "{slip}");
+    });
 }
