@@ -64,6 +64,8 @@ pub(crate) struct Limits {
     pub second_search: Steps,
 
     // The abstract run.
+    /// The instructions of a function and of all its callees, up to which it is run alone on exact heaps.
+    pub small_function: usize,
     /// A function alone gets only its first run if calls nest deeper below it. Otherwise each function of a
     /// chain would search the rest of it.
     pub call_height: usize,
@@ -184,6 +186,7 @@ pub(crate) const LIMITS: Limits = Limits {
     second_marking_run: Steps { closed: 6_000_000, open: 150_000 },
     first_search: Steps { closed: 40_000, open: 2_000 },
     second_search: Steps { closed: 600_000, open: 6_000 },
+    small_function: 300,
     call_height: 300,
     recursion_entries: 200,
     paths_in_block: 24,

@@ -7,7 +7,7 @@ use super::numbers::{convert, range_of};
 use super::origin::{Access, Origin, Step};
 use super::run::{Care, Run};
 use super::state::State;
-use super::tidy;
+use super::{Guard, tidy};
 use crate::fault::{Fault, Premise};
 use crate::heap::Range;
 use crate::ir::{self, Layout, LocalId, Member, Operand, Place, Scalar, Symbol};
@@ -121,11 +121,17 @@ impl Run<'_> {
             (Null::No, _) => return true,
             (Null::Untested | Null::Quietly, Some(origin)) => {
                 let point = self.outer_point();
-                self.ledger.need(origin, point).require(state.guards());
+                let other = node.differs_from.clone().map(|origin| Guard {
+                    origin,
+                    range: Range::ALL,
+                    is_nonzero: true,
+                });
+                self.ledger.need(origin, point).require(other.into_iter().chain(state.guards()).collect());
             }
             // An allocation that is not tested is taken to succeed.
-            (Null::Untested, _) if node.kind == Kind::Fresh => {}
-            (Null::Quietly, _) if node.kind == Kind::Fresh => {}
+            (Null::Untested | Null::Quietly, _) if node.kind == Kind::Fresh => {
+                self.ledger.proof.is_worth_a_search |= self.db.options().report_unchecked_alloc
+            }
             (Null::Untested | Null::Quietly, _) if node.roots == 0 && node.source.is_none() => {
                 self.assume(Premise::NonNull)
             }
@@ -325,6 +331,7 @@ impl Run<'_> {
         (node.above, node.roots) = (state[holder].above | Ids::of(holder), state[holder].roots);
         node.elements.are_owned = holding.owns_elements;
         node.duty = (holding.hold.owns() || is_owed).then(|| self.spot());
+        node.owner = access.member.filter(|_| !is_owed && !state[state.base(holder)].is_private());
         node.is_loose = holding.hold == Hold::Inner;
         node.is_element = state[holder].elements.are_owned && access.member.is_none();
         if let Some(view) = state[holder].view {
@@ -497,6 +504,15 @@ impl Run<'_> {
     /// Forgets what other nodes say of bytes that may be the ones written.
     pub fn disturb(&mut self, state: &mut State, id: Id, cell: Cell) {
         let base = state.base(id);
+        if !state[base].is_private() {
+            let old = &state[id].cells[state[id].overlapping(cell.start, cell.end)];
+            let is_record = state[id].record().or(state[base].record()).is_some();
+            for cell in
+                old.iter().chain([&cell]).filter(|cell| cell.is_pointer || is_record && cell.member.is_none())
+            {
+                self.ledger.severed |= tidy::sieve_of(cell);
+            }
+        }
         if state[base].origin.is_none() && !state[base].is_private() {
             state.blurred |= tidy::sieve_of(&cell);
             self.ledger.effects.written_below |=
@@ -639,6 +655,10 @@ impl Run<'_> {
             state.blur_cell(source, at);
             state[source].cells[at].value = Value::Unread;
         }
+        let is_array_of_pointers =
+            state[from].record().is_none() && state[from].layout.is_some_and(|layout| layout.has_pointers());
+        state[from].elements.are_drained |=
+            is_array_of_pointers && state[from].is_root() && into != Some(from);
         if let Some(into) = into.filter(|_| is_owning) {
             state[from].elements.are_drained |= from != into;
             (state[into].elements.are_owned, state[into].elements.emptied) = (true, None);

@@ -30,6 +30,14 @@ impl Call<'_> {
     }
 }
 
+/// An argument that the case finds NULL, and that the caller has from its own caller without a test.
+fn quiet_argument(state: &State, case: &State, images: &[Option<Value>]) -> Option<Value> {
+    let tested = case.such(|node| node.is_root() && node.null.is_null());
+    tested.filter_map(|id| images[usize::from(id)]).find(|&value| {
+matches!(value, Value::At(id, 0) if state[id].null == Null::Quietly && state[id].origin.is_some())
+})
+}
+
 /// What a path leads to, as far as the caller has looked.
 enum Peeked {
     Known(Value),
@@ -238,6 +246,8 @@ impl Run<'_> {
         lives.into_iter().for_each(|(id, life)| state[id].life = life);
         Some(match image(case.variable(RESULT).unwrap_or(Value::Data)) {
             Value::Unread => Value::Data,
+            // NULL for NULL: to use the result is to need the argument.
+            Value::NULL if let Some(passed) = quiet_argument(state, case, &images) => passed,
             result => result,
         })
     }
@@ -255,6 +265,8 @@ impl Run<'_> {
             let own = &case[id];
             let mut node = Node {
                 origin: None,
+                owner: None,
+                differs_from: None,
                 heir_of: None,
                 cells: Vec::new(),
                 above: Ids::default(),
@@ -394,6 +406,9 @@ impl Run<'_> {
             };
             let Some(own) = own else { continue };
             if node.elements.are_drained {
+                if node.is_root() && state[own].record().is_none() {
+                    state.hand_on_elements(own);
+                }
                 state[own].elements.are_drained = true;
                 state[own].elements.emptied = node.elements.emptied.map(|_| self.frame.point.block);
             }
@@ -451,6 +466,7 @@ impl Run<'_> {
         if written.is_empty() {
             return;
         }
+        self.ledger.severed |= written;
         let passed: Ids = call.under(written_below).filter_map(|arg| state.block(arg)).collect();
         let below = passed.fold(written_below & GLOBALS, |roots, id| roots | state[id].roots);
         self.ledger.effects.written_below |=

@@ -14,33 +14,40 @@ pub(super) struct Ids(u128);
 impl Ids {
     pub const CAPACITY: usize = u128::BITS as usize;
 
+    #[inline]
     pub fn of(id: Id) -> Self {
         Self(1 << id)
     }
 
+    #[inline]
     pub fn has(self, id: Id) -> bool {
         self.0 >> id & 1 != 0
     }
 
     /// Whether it is new.
+    #[inline]
     pub fn add(&mut self, id: Id) -> bool {
         let is_new = !self.has(id);
         self.0 |= 1 << id;
         is_new
     }
 
+    #[inline]
     pub fn and(self, other: Self) -> Self {
         Self(self.0 & other.0)
     }
 
+    #[inline]
     pub fn without(self, other: Self) -> Self {
         Self(self.0 & !other.0)
     }
 
+    #[inline]
     pub fn meets(self, other: Self) -> bool {
         self.0 & other.0 != 0
     }
 
+    #[inline]
     pub fn len(self) -> usize {
         self.0.count_ones() as usize
     }
@@ -53,6 +60,7 @@ impl Ids {
 impl Iterator for Ids {
     type Item = Id;
 
+    #[inline]
     fn next(&mut self) -> Option<Id> {
         let id = (self.0 != 0).then(|| self.0.trailing_zeros() as Id)?;
         self.0 &= self.0 - 1;
@@ -69,6 +77,7 @@ impl FromIterator<Id> for Ids {
 impl BitOr for Ids {
     type Output = Self;
 
+    #[inline]
     fn bitor(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
@@ -111,6 +120,7 @@ impl Sieve {
         Self::bit(record.map_or(0, |record| 1 + digest(record.name.as_str()) % 511))
     }
 
+    #[inline]
     pub fn meets(&self, other: Self) -> bool {
         self.0.iter().zip(other.0).any(|(left, right)| left & right != 0)
     }

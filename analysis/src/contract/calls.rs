@@ -146,10 +146,22 @@ impl<'a> Run<'a> {
                 if result == Value::Data {
                     result = self.unknown_result(&mut state, to);
                 }
+                self.excuse_losses(&mut state, contract, result);
                 self.finish_call(state, to, result, after);
             }
         }
         Ok(())
+    }
+
+    /// A block that only the callee has looked at is the callee's to lose, unless it leaves that to its caller.
+    fn excuse_losses(&self, state: &mut State, contract: &Contract, result: Value) {
+        let is_taken_here = |node: &Node| node.kind == Kind::Outer && node.duty == Some(self.spot());
+        let taken = state.such(is_taken_here);
+        if taken.len() > 0 && !(contract.is_proved && contract.needs.iter().any(|need| need.is_discarded)) {
+            let held = state.such(|node| node.origin.is_some() && node.duty.is_none());
+            let reached = state.reach(state.named() | held | result.node().into_iter().collect());
+            taken.without(reached).for_each(|id| state[id].duty = None);
+        }
     }
 
     /// A callee leaves by `longjmp`, having done any part of its work.

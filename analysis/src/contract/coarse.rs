@@ -191,3 +191,18 @@ pub(super) fn of_any(db: &dyn Db, functions: &[Symbol], params: usize) -> Contra
         rests_on: 0,
     }
 }
+
+/// Where the run of an undecided function could not tell what became of an argument, its coarse contract does.
+pub(super) fn temper(db: &dyn Db, function: Symbol, contract: &mut Contract) {
+    let coarse = of(db, function);
+    for case in &mut contract.cases {
+        for id in case.such(|node| node.kind == Kind::Outer && node.is_root()) {
+            let Some(index) = case[id].origin.as_ref().and_then(Origin::root_parameter) else { continue };
+            let node = &mut case[id];
+            if node.life == Life::Doubtful && coarse.frees & parameter(index) == 0 {
+                node.life = Life::Live;
+            }
+            node.is_kept |= node.aliases.len() > 0 && coarse.keeps & parameter(index) != 0;
+        }
+    }
+}

@@ -4,7 +4,7 @@
 use super::bits::{Id, Ids};
 use super::node::{Cell, Elements, Fill, Kind, Life, Node, Null, Value, View, Written};
 use super::numbers::range_of;
-use super::state::State;
+use super::state::{Loss, State};
 use crate::heap::{INFINITE, Range};
 use crate::schema::Hold;
 
@@ -144,6 +144,7 @@ impl Join<'_> {
             cells: Vec::new(),
             origin: node.origin.clone(),
             heir_of: node.heir_of.clone(),
+            differs_from: node.differs_from.clone(),
             ..*node
         };
         match (own(side), pair[side], own(1 - side)) {
@@ -376,6 +377,7 @@ impl Join<'_> {
             aliases: Ids::default(),
             above: Ids::default(),
             origin: None,
+            differs_from: None,
             heir_of: node.heir_of.clone(),
             fill: if node.fill == Fill::Given { Fill::Unknown } else { node.fill },
             ..*node
@@ -441,7 +443,8 @@ impl Join<'_> {
         let mut joined = self.joined;
         joined.blurred = first.blurred;
         joined.blurred |= second.blurred;
-        (joined.lost, joined.handler) = (first.lost.or(second.lost), first.handler.or(second.handler));
+        (joined.lost, joined.handler) =
+            (Loss::either([first.lost, second.lost]), first.handler.or(second.handler));
         joined.has_overflowed |= first.has_overflowed || second.has_overflowed;
         joined
     }
@@ -543,8 +546,14 @@ fn attributes(first: &Node, second: &Node, growth: Growth) -> Node {
         is_kept: first.is_kept && second.is_kept,
         was_read: first.was_read || second.was_read,
         was_compared: first.was_compared && second.was_compared,
+        differs_from: first.differs_from.clone().filter(|_| first.differs_from == second.differs_from),
         is_element: first.is_element || second.is_element,
         source: first.source.or(second.source),
+        owner: match (first.duty, second.duty) {
+            (Some(_), None) => first.owner,
+            (None, Some(_)) => second.owner,
+            _ => first.owner.filter(|_| first.owner == second.owner),
+        },
         size: first.size.filter(|_| first.size == second.size),
         elements: Elements {
             are_owned: first.elements.are_owned || second.elements.are_owned,

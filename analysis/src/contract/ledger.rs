@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::bits::Sieve;
 use super::origin::Origin;
 use super::{Effects, Need};
 use crate::fault::{Assumption, Fault, Obstacle};
@@ -69,6 +70,8 @@ pub(super) struct Ledger {
     pub proof: Proof,
     pub needs: BTreeMap<(u8, u64), (Need, Point)>,
     pub effects: Effects,
+    /// The members that may have let go of their blocks: they were overwritten, or their record was freed.
+    pub severed: Sieve,
     /// Owners that were not released with their holder. That is no doubt if other paths release them.
     pub skipped: Vec<(Doubt, Member, Option<Origin>)>,
     /// Where arrays of owners end, and whether on that path their elements were released.

@@ -32,7 +32,7 @@ pub(crate) use solve::{contract, proof, refined_proof};
 use state::State;
 
 use crate::heap::Range;
-use crate::ir::Member;
+use crate::ir::{Function, Member};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Contract {
@@ -46,6 +46,19 @@ pub(crate) struct Contract {
     is_proved: bool,
     /// The kinds of assumption that its proof rests on, as `Premise::bit`s.
     rests_on: u8,
+}
+
+impl Contract {
+    /// For the trace.
+    fn described(&self, function: &Function) -> String {
+        let need = |need: &Need| {
+            let guards: Vec<String> =
+                need.guards.iter().map(|guard| guard.origin.spelled(function)).collect();
+            let (path, Need { is_not_null, is_freed, .. }) = (need.origin.spelled(function), need);
+            format!("  needs {path}: not NULL {is_not_null} under {guards:?}, freed {is_freed}\n")
+        };
+        format!("CONTRACT\n{}  {:#?}\nEND", self.needs.iter().map(need).collect::<String>(), self.cases)
+    }
 }
 
 /// What a function needs of one part of its entry heap.

@@ -1,9 +1,9 @@
 //! The parts of a state: values, cells, and the nodes that stand for one block or one number each.
 
-use super::bits::{Id, Ids, Roots};
-use super::origin::Origin;
+use super::bits::{Id, Ids, Roots, Sieve};
+use super::origin::{Origin, Step};
 use crate::heap::{Range, Spot};
-use crate::ir::{BlockId, Layout, Member, Symbol};
+use crate::ir::{BlockId, Layout, Member, MemberData, Symbol};
 use crate::schema::Hold;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +25,7 @@ pub(super) enum Value {
 impl Value {
     pub const NULL: Self = Self::Int(0);
 
+    #[inline]
     pub fn node(self) -> Option<Id> {
         if let Self::At(id, _) = self { Some(id) } else { None }
     }
@@ -156,10 +157,14 @@ pub(super) struct Node {
     pub was_read: bool,
     /// It has been found to differ from another block.
     pub was_compared: bool,
+    /// A part of the entry heap that it differs from, so that they are not both NULL.
+    pub differs_from: Option<Origin>,
     /// It was loaded from an array, and is still there.
     pub is_element: bool,
     /// The member that it was loaded from.
     pub source: Option<Member>,
+    /// The member that owned it when its duty was taken on, if that is the same on all paths.
+    pub owner: Option<Member>,
 
     pub layout: Option<Layout>,
     pub size: Option<i64>,
@@ -215,8 +220,10 @@ impl Node {
             is_kept: false,
             was_read: false,
             was_compared: false,
+            differs_from: None,
             is_element: false,
             source: None,
+            owner: None,
             layout,
             size: None,
             fill,
@@ -234,6 +241,7 @@ impl Node {
         Self { range, ..Self::new(Kind::Number, None, Fill::Unknown) }
     }
 
+    #[inline]
     pub fn is_number(&self) -> bool {
         self.kind == Kind::Number
     }
@@ -248,6 +256,7 @@ impl Node {
         std::iter::successors(self.record(), first).last()
     }
 
+    #[inline]
     pub fn key(&self) -> Option<u64> {
         self.origin.as_ref().map(|origin| origin.key)
     }
@@ -255,6 +264,17 @@ impl Node {
     /// A parameter or a global.
     pub fn is_root(&self) -> bool {
         self.origin.as_ref().is_some_and(|origin| origin.depth == 0)
+    }
+
+    /// The members of which one must have let go of it, if it is to be lost.
+    pub fn holders(&self) -> Sieve {
+        self.owner.map_or(Sieve::ALL, |owner| Sieve::member(Some(owner), true))
+    }
+
+    /// A global by the name of a member.
+    pub fn as_global(&self) -> Option<Member> {
+        let Step::Global(symbol) = *self.origin.as_ref()?.step else { return None };
+        Some(Member::new(MemberData { record: self.layout?, name: symbol.name, offset: 0 }))
     }
 
     /// Whether its caller must learn what became of it.

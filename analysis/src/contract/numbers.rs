@@ -223,7 +223,9 @@ fn compare_blocks(state: &mut State, test: Comparison, values: [Value; 2]) -> bo
     if test == Comparison::Ne {
         if values == [Value::At(one, 0), Value::At(other, 0)] {
             for (id, alias) in [(one, other), (other, one)] {
+                let other = state[alias].origin.clone().filter(|_| state[id].null == Null::Untested);
                 let node = &mut state[id];
+                node.differs_from = other;
                 (node.aliases, node.was_compared) = (node.aliases.without(Ids::of(alias)), node.is_root());
             }
         }

@@ -46,6 +46,16 @@ impl State {
         }
     }
 
+    /// A callee has freed or moved the elements of an array, so those at known places are seen to.
+    pub fn hand_on_elements(&mut self, array: Id) {
+        for at in 0..self[array].cells.len() {
+            if self.block(self[array].cells[at].value).is_some() {
+                self.blur_cell(array, at);
+                self[array].cells[at].value = Value::Unread;
+            }
+        }
+    }
+
     fn arrays_of(&self, element: Id) -> Ids {
         let is_array = |id: &Id| {
             self[*id].view.is_none() && (self[*id].record().is_none() || self[*id].elements.are_owned)
@@ -129,6 +139,13 @@ impl Run<'_> {
 
     /// All that follows from a block's being freed, or perhaps freed, but what becomes of its own node.
     pub fn note_freed(&mut self, state: &mut State, id: Id) {
+        let owners = state[id].cells.iter().filter(|cell| cell.is_pointer);
+        owners.for_each(|cell| self.ledger.severed |= Sieve::member(cell.member, true));
+        if let Some(record) = state[id].record() {
+            for field in record.as_ref().fields.iter().filter(|field| field.is_pointer()) {
+                self.ledger.severed |= Sieve::member(crate::ir::members_to(record, field).pop(), true);
+            }
+        }
         state.drain_arrays_of(id);
         for array in state.arrays_of(id) {
             state[array].elements.emptied = Some(self.frame.point.block);
@@ -297,7 +314,8 @@ impl Run<'_> {
         let found = access.is_pointer().then(|| state[id].read(offset, offset + access.bytes()));
         let Some(found @ (None | Some(Value::Unread | Value::Owed))) = found else { return };
         let (access, holding) = self.slot(state, id, offset, access);
-        let Some(member) = access.member.filter(|_| holding.hold.owns() || found == Some(Value::Owed)) else {
+        let named = access.member.or_else(|| state[id].as_global());
+        let Some(member) = named.filter(|_| holding.hold.owns() || found == Some(Value::Owed)) else {
             return;
         };
         let node = &state[id];

@@ -149,7 +149,9 @@ impl<'a> Run<'a> {
 
     pub fn spend(&mut self, steps: u64) -> Result<(), Obstacle> {
         self.steps += steps;
-        if self.steps > self.budget() { Err(Obstacle::Budget) } else { Ok(()) }
+        // A second try is of use only if it leaves no doubt.
+        let is_lost = self.care == Care::Refined && !self.ledger.proof.doubts.is_empty();
+        if self.steps > self.budget() || is_lost { Err(Obstacle::Budget) } else { Ok(()) }
     }
 
     /// A long function keeps fewer states apart as its steps run out, rather than give up.
@@ -460,16 +462,25 @@ impl<'a> Run<'a> {
     }
 
     pub fn report_loss(&mut self, state: &mut State) {
-        if let Some(Loss { spot, was_given }) = state.lost.take() {
+        let is_real = |loss: &Loss| loss.holders == Sieve::ALL || loss.holders.meets(self.ledger.severed);
+        if let Some(Loss { spot, was_given, .. }) = state.lost.take().filter(is_real) {
             self.doubt_at(spot, Fault::Leak, if was_given { Cause::Taken } else { Cause::Allocated });
         }
     }
 
     fn conclude(mut self, exits: Vec<State>) -> (Contract, Proof) {
         self.settle_skipped();
-        let Ledger { mut proof, needs, mut effects, .. } = self.ledger;
+        let Ledger { mut proof, needs, mut effects, severed, .. } = self.ledger;
         let mut pool = Pool::new(LIMITS.contracts.cases, Growth::Exact);
         for mut exit in exits {
+            let is_still_held =
+                |node: &Node| node.duty.is_some() && node.owner.is_some() && !node.holders().meets(severed);
+            for id in exit.such(is_still_held) {
+                (exit[id].duty, exit[id].is_loose) = (None, true);
+            }
+            if tidy::blur_counters(&mut exit) {
+                effects.written_below |= super::bits::GLOBALS;
+            }
             let blurred = exit.blurred;
             tidy::conclude(&mut exit);
             if exit.blurred != blurred {
@@ -494,14 +505,20 @@ impl<'a> Run<'a> {
         proof.given = used.map(|(need, point)| (need.origin.clone(), *point, need.is_not_null)).collect();
         sort(&mut proof.doubts);
         sort(&mut proof.assumptions);
-        let is_telling =
-            |need: &Need| need.is_not_null || need.is_freed || need.is_discarded || need.origin.depth < 2;
+        let is_telling = |need: &Need| {
+            need.is_not_null
+                || need.is_freed
+                || need.is_discarded
+                || need.origin.depth < 2 && !need.origin.is_global()
+        };
         let needs = needs
             .into_values()
             .map(|(need, _)| need)
             .filter(is_telling)
             .take(LIMITS.contracts.needs)
             .collect();
-        (Contract { needs, cases, effects, ..Contract::default() }, proof)
+        let contract = Contract { needs, cases, effects, ..Contract::default() };
+        trace(self.frame.function.symbol, || contract.described(self.frame.function));
+        (contract, proof)
     }
 }

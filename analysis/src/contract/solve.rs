@@ -183,7 +183,8 @@ impl Group<'_> {
     }
 
     fn improve(&mut self, at: usize) {
-        if let (Some(found), _) = self.run(at) {
+        if let (Some(mut found), _) = self.run(at) {
+            coarse::temper(self.db, self.members[at], &mut found);
             self.rows[at].0 = Arc::new(found);
         }
         self.inexact.insert(self.members[at]);
@@ -217,8 +218,11 @@ impl Group<'_> {
                 assumptions: proof.assumptions.iter().flat_map(replaced).collect(),
                 ..(**proof).clone()
             };
-            let contract =
+            let mut contract =
                 Contract { is_proved: proof.holds(), rests_on: made(&proof), ..(**contract).clone() };
+            if !contract.is_proved {
+                coarse::temper(self.db, member, &mut contract);
+            }
             (Arc::new(contract), Arc::new(proof))
         };
         self.rows = self.rows.iter().zip(self.members).map(|(row, &member)| vouched(row, member)).collect();

@@ -19,6 +19,19 @@ pub(super) struct Loss {
     /// Where the block was allocated, or taken from its owner.
     pub spot: Spot,
     pub was_given: bool,
+    /// The members that held the blocks. One that was never overwritten or freed holds its block still.
+    pub holders: Sieve,
+}
+
+impl Loss {
+    pub fn either(losses: [Option<Self>; 2]) -> Option<Self> {
+        losses.into_iter().flatten().reduce(|first, second| {
+            let mut kept = if first.was_given && !second.was_given { second } else { first };
+            kept.holders = first.holders;
+            kept.holders |= second.holders;
+            kept
+        })
+    }
 }
 
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -40,18 +53,21 @@ pub(super) struct State {
 impl std::ops::Index<Id> for State {
     type Output = Node;
 
+    #[inline]
     fn index(&self, id: Id) -> &Node {
         self.nodes[usize::from(id)].as_ref().expect("values lead to nodes")
     }
 }
 
 impl std::ops::IndexMut<Id> for State {
+    #[inline]
     fn index_mut(&mut self, id: Id) -> &mut Node {
         Arc::make_mut(self.nodes[usize::from(id)].as_mut().expect("values lead to nodes"))
     }
 }
 
 impl State {
+    #[inline]
     pub fn ids(&self) -> Ids {
         self.ids
     }
@@ -120,11 +136,13 @@ impl State {
     }
 
     /// The node of the block that a node lies in.
+    #[inline]
     pub fn base(&self, id: Id) -> Id {
         self[id].view.map_or(id, |view| view.base)
     }
 
     /// The block that a value points into.
+    #[inline]
     pub fn block(&self, value: Value) -> Option<Id> {
         value.node().filter(|&id| !self[id].is_number()).map(|id| self.base(id))
     }

@@ -2,6 +2,7 @@
 
 use super::bits::{Id, Ids, Sieve};
 use super::node::{Cell, Fill, Kind, Life, Node, Null, Value, View, Written};
+use super::numbers::range_of;
 use super::state::{Loss, State};
 use crate::heap::Range;
 use crate::limits::LIMITS;
@@ -48,14 +49,15 @@ pub(super) fn collect(state: &mut State) {
             .find(|&alias| state[alias].is_loose && state[id].kind == Kind::Outer);
         if let Some(heir) = heir.filter(|&heir| state[heir].life != Life::Freed) {
             state[heir].duty = state[id].duty;
-        } else if !state[id].null.is_null() && state[id].life != Life::Freed {
+        } else if !state[id].null.is_null() && state[id].life != Life::Freed && !is_immortal(state, id) {
             let was_given = state[id].kind != Kind::Fresh;
-            state.lost = state.lost.or(state[id].duty.map(|spot| Loss { spot, was_given }));
+            let holders = state[id].holders();
+            state.lost =
+                Loss::either([state.lost, state[id].duty.map(|spot| Loss { spot, was_given, holders })]);
         }
         state[id].duty = None;
     }
-    let is_telling =
-        |node: &Node| node.origin.is_some() && (node.is_changed() || node.is_root() || is_constrained(node));
+    let is_telling = |node: &Node| node.origin.is_some() && (node.is_changed() || is_constrained(node));
     let gone = state.ids().without(state.reach_without_views(named | views | state.such(is_telling)));
     for id in gone.filter(|&id| state[id].origin.is_some() && !state[id].is_number()).collect::<Ids>() {
         (0..state[id].cells.len()).for_each(|at| state.blur_cell(id, at));
@@ -63,8 +65,19 @@ pub(super) fn collect(state: &mut State) {
     state.remove(gone);
 }
 
+/// A count that no number of holders can reach marks a record that is never released.
+fn is_immortal(state: &State, id: Id) -> bool {
+    let mut counts = state[id].cells.iter().filter(|cell| cell.hold == Hold::Count);
+    counts.any(|cell| range_of(state, cell.value).is_some_and(|count| count.least >= i32::MAX.into()))
+}
+
 fn is_constrained(node: &Node) -> bool {
-    if node.is_number() { node.was_read } else { node.null != Null::Untested }
+    match node.kind {
+        Kind::Number => node.was_read,
+        // A global's node is made again when it is next used.
+        Kind::Static if node.is_root() => node.cells.iter().any(|cell| cell.hold.owns()),
+        _ => node.is_root() || node.null != Null::Untested,
+    }
 }
 
 impl State {
@@ -186,12 +199,25 @@ pub(super) fn forget_cell(state: &mut State, holder: Id, at: usize) {
 /// A state as its caller needs it: the paths that it started from tell all that was only read.
 pub(super) fn conclude(state: &mut State) {
     collect(state);
+    // Which of its links a new node has is the schema's affair, once the paths that set them are joined.
+    for id in state.such(|node| node.kind == Kind::Fresh) {
+        for at in 0..state[id].cells.len() {
+            let cell = state[id].cells[at];
+            let is_anonymous = state.block(cell.value).is_some_and(|target| state[target].origin.is_none());
+            if cell.hold == Hold::Link && cell.written == Written::Maybe && is_anonymous {
+                state.blur_cell(id, at);
+            }
+        }
+    }
     for id in state.such(|node| node.kind != Kind::Fresh) {
         for at in (0..state[id].cells.len()).rev() {
             let cell = state[id].cells[at];
             let is_vague = cell.value.node().is_some_and(|target| {
                 let node = &state[target];
-                node.is_number() && node.origin.is_none() && !node.range.within(Range::new(-1 << 16, 1 << 16))
+                node.is_number()
+                    && node.origin.is_none()
+                    && node.range.least <= 0
+                    && !node.range.within(Range::new(-1 << 16, 1 << 16))
             });
             let is_shown = state[id].origin.is_some() || state[id].duty.is_some();
             if cell.written == Written::No || !is_shown && state[id].kind != Kind::Stack {
@@ -217,4 +243,25 @@ pub(super) fn conclude(state: &mut State) {
         });
         state[id].cells = cells;
     }
+}
+
+/// Gives up naming the globals in which only numbers were changed, as there are too many. Whether there were any.
+pub(super) fn blur_counters(state: &mut State) -> bool {
+    let is_counter = |node: &Node| {
+        node.kind == Kind::Static
+            && node.is_root()
+            && node.is_changed()
+            && !node.is_kept
+            && node
+                .cells
+                .iter()
+                .all(|cell| !cell.is_pointer && cell.value == Value::Unread && cell.end - cell.start <= 8)
+    };
+    let counters = state.such(is_counter);
+    for id in counters {
+        for cell in std::mem::take(&mut state[id].cells).iter().filter(|cell| cell.written != Written::No) {
+            state.blurred |= sieve_of(cell);
+        }
+    }
+    counters.len() > 0
 }

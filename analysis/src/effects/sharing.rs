@@ -39,6 +39,19 @@ struct Conduct {
 
 /// A field through which two turns, or two calls, may get at the same memory while one writes it.
 pub(super) fn shared_field(db: &dyn Db, function: &Function, site: SiteId) -> Option<Name> {
+    // The schema's check is slow, and a site that only reads does not need it.
+    accesses(db, function, site, Owners::Doubted).iter().find(|access| access.writes)?;
+    meeting(&accesses(db, function, site, Owners::Checked))
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Owners {
+    /// Every field may be shared.
+    Doubted,
+    Checked,
+}
+
+fn accesses(db: &dyn Db, function: &Function, site: SiteId, owners: Owners) -> Vec<Access> {
     let blocks = match site {
         SiteId::Loop(at) => function.loops[at].head..function.loops[at].exit,
         SiteId::Calls { count, .. } => site.borders(function)[0]..site.borders(function)[count],
@@ -54,13 +67,16 @@ pub(super) fn shared_field(db: &dyn Db, function: &Function, site: SiteId) -> Op
     let mut is_changing = true;
     while std::mem::take(&mut is_changing) {
         for &callee in callees.iter().rev() {
-            let conduct =
-                Reader { db, function: callee, conducts: &conducts, turn: None }.read(everywhere(callee));
+            let conduct = Reader { db, function: callee, conducts: &conducts, turn: None, owners }
+                .read(everywhere(callee));
             is_changing |= conducts.insert(callee.symbol, conduct.clone()) != Some(conduct);
         }
     }
     let turn = matches!(site, SiteId::Loop(_)).then(|| blocks.clone());
-    let accesses = Reader { db, function, conducts: &conducts, turn }.read(blocks).accesses;
+    Reader { db, function, conducts: &conducts, turn, owners }.read(blocks).accesses
+}
+
+fn meeting(accesses: &[Access]) -> Option<Name> {
     accesses.iter().find_map(|access| {
         let is_same_memory =
             |other: &Access| (other.writes || access.writes) && other.member == access.member;
@@ -116,6 +132,7 @@ struct Reader<'a> {
     conducts: &'a FxHashMap<Symbol, Conduct>,
     /// The loop whose turns are compared, if it is in this function.
     turn: Option<std::ops::Range<BlockId>>,
+    owners: Owners,
 }
 
 impl Reader<'_> {
@@ -253,7 +270,11 @@ impl Reader<'_> {
         let (db, function) = (self.db, self.function.symbol);
         let shared =
             schema::load_at(db, function, point).filter(|load| load.is_shared()).map(|load| load.field);
-        match shared.or_else(|| schema::unproved_owner_at(db, function, point)).filter(|_| !is_step()) {
+        let unproved = || match self.owners {
+            Owners::Doubted => Some(function.name),
+            Owners::Checked => schema::unproved_owner_at(db, function, point),
+        };
+        match shared.or_else(unproved).filter(|_| !is_step()) {
             Some(field) if varies => vec![Route::Shared(field)],
             Some(field) => vec![Route::Fixed(field)],
             None => holder,

@@ -44,6 +44,10 @@ impl BinaryOp {
             }
             BinaryOp::Shl if natural && right.most < 56 => corners(|a, b| a << b),
             BinaryOp::Shr if right.least >= 0 => corners(|a, b| a >> b.min(127)),
+            // A mask that rounds down takes away no more than the bits that it lacks.
+            BinaryOp::And if left.least >= 0 && right.most < 0 => {
+                Some(Range::new((left.least + right.least + 1).max(0), left.most))
+            }
             BinaryOp::And => [left, right]
                 .iter()
                 .filter(|range| range.least >= 0)

@@ -4,10 +4,11 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Key;
-use super::points_to::indirect_targets;
-use super::uses::uses_in;
+use super::points_to::{indirect_targets, targets};
+use super::uses::{uses, uses_in};
 use crate::db::{Db, UnitInput};
 use crate::ir::{self, Symbol};
+use crate::limits::LIMITS;
 use crate::sets::sort;
 
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -90,4 +91,22 @@ pub(crate) fn reachable(db: &dyn Db, function: Symbol) -> FxHashSet<Symbol> {
         pending.extend(callees.get(&caller).into_iter().flatten().filter(|callee| reached.insert(**callee)));
     }
     reached
+}
+
+/// Whether a function and all that it calls are few instructions together.
+pub(crate) fn is_small(db: &dyn Db, function: Symbol) -> bool {
+    #[salsa::tracked(returns(copy))]
+    fn is_small<'db>(db: &'db dyn Db, key: Key<'db>) -> bool {
+        let (mut pending, mut size) = (vec![key.symbol(db)], 0);
+        let mut reached = FxHashSet::from_iter(pending.clone());
+        let most = LIMITS.small_function;
+        while let Some(caller) = pending.pop().filter(|_| size <= most) {
+            size += ir::function(db, caller).and_then(Result::ok).map_or(0, |code| code.instrs().count());
+            let direct = uses(db, caller).iter().flat_map(|uses| &uses.callees).copied().collect::<Vec<_>>();
+            let indirect = targets(db, caller).iter().flat_map(|(_, targets)| targets).copied();
+            pending.extend(direct.into_iter().chain(indirect).filter(|&callee| reached.insert(callee)));
+        }
+        size <= most
+    }
+    is_small(db, Key::new(db, function))
 }

@@ -20,7 +20,7 @@ mod uses;
 mod walked;
 mod walks;
 
-pub(crate) use calls::{callers, component, members, reachable};
+pub(crate) use calls::{callers, component, is_small, members, reachable};
 pub(crate) use flow::Flow;
 pub(crate) use footprint::{Footprint, footprint};
 pub(crate) use globals::{globals_in, is_changed};

@@ -41,10 +41,7 @@ pub(crate) fn duties(db: &dyn Db, function: Symbol) -> &[(Member, Duty)] {
             let duty = if deeds().any(|deeds| deeds.released.contains(&owner.cell)) {
                 sets.then_some(Duty::Renew)
             } else {
-                // Evidence has no control flow, so only the check sees one block stored by a loop.
-                owner
-                    .keep
-                    .filter(|_| (sets || frees) && super::unchecked(db, &Fact::Role(owner.cell)).is_none())
+                owner.keep.filter(|_| sets || frees)
             };
             Some((owner.member, duty?))
         };
@@ -53,6 +50,13 @@ pub(crate) fn duties(db: &dyn Db, function: Symbol) -> &[(Member, Duty)] {
     let is_exported = ir::function(db, function).and_then(Result::ok).is_some_and(|code| code.exported);
     let is_open = is_exported && prepass::callers(db, function).iter().all(|&caller| caller == function);
     if is_open { duties(db, Key::new(db, function)) } else { &[] }
+}
+
+/// Evidence has no control flow, so only the check sees one block stored by a loop. It is too slow to
+/// make for each duty, so a finding asks for it.
+pub(crate) fn is_proved_owner(db: &dyn Db, member: Member) -> bool {
+    let cell = flows(db).cells.find(Cell::Member(member));
+    cell.is_some_and(|cell| super::unchecked(db, &Fact::Role(cell)).is_none())
 }
 
 /// A plain member that owns one block, which is no node of a structure.

@@ -149,7 +149,7 @@ fn is_inherited(schema: &Schema, link: CellId, back: CellId) -> bool {
     schema.back_links.iter().any(has_own) && schema.slot(back).of.len() > 1
 }
 
-/// The field of a load that finds a block of its own only if a writer keeps a rule that it was not proved to keep.
+/// The field of a load that finds a payload of its own only if a writer keeps a rule that it was not proved to keep.
 pub(crate) fn unproved_owner_at(db: &dyn Db, function: Symbol, point: Point) -> Option<Name> {
     #[salsa::tracked(returns(deref))]
     fn unproved<'db>(db: &'db dyn Db, key: Key<'db>) -> Vec<(Point, Name)> {
@@ -162,6 +162,7 @@ pub(crate) fn unproved_owner_at(db: &dyn Db, function: Symbol, point: Point) -> 
         let is_unproved = |&&cell: &&CellId| {
             flows.cells.is_slot(cell)
                 && schema.slot(cell).role == Role::Owns
+                && schema.slot(cell).structure.is_none()
                 && super::unchecked(db, &super::Fact::Role(cell))
                     .is_some_and(|doubt| doubt.function.is_some())
         };

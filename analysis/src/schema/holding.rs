@@ -111,7 +111,6 @@ struct PairKey<'db> {
     pair: (Member, Member),
 }
 
-/// `None` unless the back link is proved.
 pub(crate) fn way_back(db: &dyn Db, owner: Member, back: Member) -> Option<WayBack> {
     #[salsa::tracked(returns(copy))]
     fn way_back<'db>(db: &'db dyn Db, key: PairKey<'db>) -> Option<WayBack> {
@@ -123,12 +122,11 @@ pub(crate) fn way_back(db: &dyn Db, owner: Member, back: Member) -> Option<WayBa
             && structure.end == End::Null
             && structure.roots.contains(&owner)
             && slot.of.iter().all(|link| structure.links.contains(link));
-        let way = match () {
-            () if super::entry::leads_straight_back(flows, schema, owner, back) => WayBack::Owner,
-            () if is_first => WayBack::Null,
-            () => return None,
-        };
-        super::unchecked(db, &super::Fact::Role(back)).is_none().then_some(way)
+        if super::entry::leads_straight_back(flows, schema, owner, back) {
+            Some(WayBack::Owner)
+        } else {
+            is_first.then_some(WayBack::Null)
+        }
     }
     way_back(db, PairKey::new(db, (owner, back)))
 }

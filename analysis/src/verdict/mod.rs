@@ -9,9 +9,10 @@ pub(crate) use runs::Runs;
 use crate::contract::{self, Doubt, Origin, Proof};
 use crate::db::Db;
 use crate::exec::{self, Examination, Root};
-use crate::fault::{Assumption, Fault, Gap, Trouble};
+use crate::fault::{Assumption, Fault, Gap, Premise, Trouble};
 use crate::heap::Spot;
 use crate::ir::{Point, Symbol};
+use crate::prepass;
 
 /// How a function stands, unless a definite finding lies in it.
 pub(crate) enum Ruling {
@@ -65,7 +66,15 @@ pub(crate) fn rule(db: &dyn Db, function: Symbol) -> Ruling {
     // 5. A run on exact heaps can lift any doubt but one about what the caller's heap owns.
     let owning = proof.doubts.iter().find(|doubt| doubt.is_of_ownership());
     if let (None, None, Some(run)) = (owning, proof.gap, alone.filter(|run| run.standing.trouble.is_none())) {
-        return Ruling::Proved(Grounds { assumptions: run.assumptions.clone(), given: proof.given.clone() });
+        // It takes each link of the caller's that is not tested to be there.
+        let followed =
+            proof.doubts.iter().filter(|doubt| doubt.fault == Fault::NullDeref && run.standing.is_assumed());
+        let present = followed.map(|doubt| Assumption {
+            spot: Spot { function, point: doubt.point },
+            premise: Premise::Present,
+        });
+        let assumptions = run.assumptions.iter().copied().chain(present).collect();
+        return Ruling::Proved(Grounds { assumptions, given: proof.given.clone() });
     }
     match (proof.gap, owning.or(proof.doubts.first())) {
         (Some((point, obstacle)), _) => {
@@ -82,17 +91,15 @@ fn proved(assumptions: Vec<Assumption>) -> Ruling {
 /// A refinement that gives up loses nothing.
 fn best_proof(db: &dyn Db, function: Symbol) -> &Proof {
     let first = contract::proof(db, function);
-    let refined = || {
-        contract::refined_proof(db, function)
-            .filter(|refined| refined.gap.is_none() && refined.doubts.len() <= first.doubts.len())
-    };
+    let refined = || contract::refined_proof(db, function).filter(|refined| refined.holds());
     if first.holds() || first.gap.is_some() { first } else { refined().unwrap_or(first) }
 }
 
 /// The run and the search from the function itself, where its contract leaves them something to find.
+/// They go into each callee, so only a small function gets them.
 fn alone(db: &dyn Db, function: Symbol) -> Option<&Examination> {
     let proof = best_proof(db, function);
-    (!proof.holds() || proof.is_worth_a_search)
+    ((!proof.holds() || proof.is_worth_a_search) && prepass::is_small(db, function))
         .then(|| exec::examine(db, Root { function, library: true }))?
 }
 

@@ -6,7 +6,7 @@ use super::{Check, Loss, Onward, Release, Target};
 use crate::exec::{Event, Fault, Journal, Path};
 use crate::heap::{Block, Cell, Lin, Node, NodeId, Provider, Storage, Touch, Value};
 use crate::ir::{self, Member};
-use crate::schema::Duty;
+use crate::schema::{self, Duty};
 
 pub(super) struct Ownership;
 
@@ -85,10 +85,10 @@ impl Check for Ownership {
                 && (is_presumed || !header.untested)
                 && !duties.contains(&(member, Duty::Renew))
                 && !path.history.any(is_stored);
-            is_lost.then_some(block)
+            is_lost.then_some((block, member))
         });
-        if lost.is_some() {
-            leak(journal, path, lost.as_slice());
+        if let Some((block, member)) = lost {
+            leak(journal, path, member, &[block]);
         }
     }
 }
@@ -99,14 +99,16 @@ fn detach(journal: &mut Journal, path: &mut Path, old: Value, member: Member, is
         Some(block) => {
             path.history.push(Event::Detached { block, member, is_presumed });
         }
-        None if old == Value::Lazy(Provider::Caller) && is_presumed => leak(journal, path, &[]),
+        None if old == Value::Lazy(Provider::Caller) && is_presumed => leak(journal, path, member, &[]),
         None => {}
     }
 }
 
 /// Unseen code may have released the block, or kept it.
-fn leak(journal: &mut Journal, path: &Path, blocks: &[NodeId]) {
-    if !path.history.any(|event| matches!(event, Event::Escaped | Event::Unseen { .. })) {
+fn leak(journal: &mut Journal, path: &Path, member: Member, blocks: &[NodeId]) {
+    if !path.history.any(|event| matches!(event, Event::Escaped | Event::Unseen { .. }))
+        && schema::is_proved_owner(journal.db, member)
+    {
         journal.fault(path, Fault::Leak, blocks);
     }
 }

@@ -21,7 +21,14 @@ fn program(release: &str) -> String {
 fn edit(db: &mut Database, text: &str) -> (Verdict, usize) {
     db.set_buffer(Path::new(PATH), Some(source::buffer_contents(text)));
     let verdict = report(db, Path::new(PATH)).verdict;
-    (verdict, db.take_executed().iter().filter(|query| query.contains("context_analysis")).count())
+    (
+        verdict,
+        db.take_executed()
+            .iter()
+            .inspect(|q| eprintln!("{q}")) // PROBE
+            .filter(|query| query.contains("context_analysis"))
+            .count(),
+    )
 }
 
 #[test]

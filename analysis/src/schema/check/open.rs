@@ -3,6 +3,7 @@
 use super::group::{Back, Claim, Class, Last, Owner};
 use super::invariant::{Rules, bit, single};
 use super::state::{Content, Place, Spot, State, Sum, Var};
+use crate::schema::CellId;
 
 impl Rules<'_> {
     /// The cases in which the address `id` is a known node, each with that node.
@@ -364,6 +365,12 @@ impl Rules<'_> {
             self.open_owner(state, start, first).into_iter().map(|state| (state, start)).collect();
         let mut cases = Vec::new();
         while let Some((mut state, spot)) = pending.pop() {
+            if self.is_endless(&state, spot, link.cell) {
+                // A ring has no last node, so what the header says of one cannot be trusted.
+                state.reveal(end, Content::Stale);
+                cases.push(state);
+                continue;
+            }
             // Only a chain that is as it was is opened this way, as no other is written to.
             let below = self.under(&state, spot.holder);
             match (state.content(spot), &below[..]) {
@@ -403,6 +410,16 @@ impl Rules<'_> {
             }
         }
         cases
+    }
+
+    /// Whether the nodes that are open lead from a spot round in a circle.
+    fn is_endless(&self, state: &State, from: Spot, link: CellId) -> bool {
+        let next = |spot: &Spot| match state.content(*spot) {
+            Some(Content::Node(next)) => Some(single(next, link)),
+            Some(_) => None,
+            None => self.under(state, spot.holder).first().map(|&next| single(next, link)),
+        };
+        std::iter::successors(Some(from), next).nth(state.nodes.len() + 1).is_some()
     }
 }
 

@@ -36,7 +36,7 @@ pub fn check(library: &Library, trust: Trust) -> Checked {
         let hovers = hover_claims(&project, &program, trust, &mut checked.labels);
 
         let schema = trusted.iter().chain(&doubted).map(|(claim, _)| claim.clone()).collect();
-        let contracts = Contracts { functions: project.report().functions, schema };
+        let contracts = Contracts { functions: project.report().functions, schema, fields: library.fields() };
 
         let (mut tested, mut faults, mut promised_calls) = (BTreeSet::new(), false, 0);
         for run in random_runs(library, &program, &fields, &hovers, &contracts) {

@@ -14,6 +14,8 @@ pub struct Contracts {
     pub functions: Vec<FunctionReport>,
     /// All of the schema, proved or not, as that is what a function may assume.
     pub schema: Vec<FieldClaim>,
+    /// The pointer fields of its records.
+    pub fields: Vec<&'static str>,
 }
 
 /// A call of a safe function, on a heap that meets its preconditions.
@@ -30,6 +32,7 @@ impl Contracts {
         let is_promised = report.verdict == Verdict::Safe
             && assumptions.iter().all(|assumption| assumption.kind != AssumptionKind::Callee)
             && !heap.has_stray_pointer()
+            && !self.fields.iter().any(|field| heap.is_unset(field))
             && roles::refute(&self.schema, heap).is_none()
             && !assumptions.iter().flat_map(never_null).any(is_null);
         let blocks: Vec<_> =

@@ -39,6 +39,16 @@ impl<'a> Heap<'a> {
         self.blocks.iter().any(|block| self.memory.blocks[*block].slots.iter().any(is_stray))
     }
 
+    /// Whether a record was handed out before this field of it was set.
+    pub fn is_unset(&self, field: &str) -> bool {
+        let slot = slot_of(field).filter(|_| self.global(field).is_none());
+        slot.is_some_and(|slot| {
+            self.holders(field)
+                .iter()
+                .any(|block| self.memory.blocks[*block].slots[slot] == Value::Uninitialised)
+        })
+    }
+
     /// The live blocks that are out of reach.
     pub fn lost(&self) -> Vec<usize> {
         let is_lost = |id: &usize| {

@@ -29,6 +29,10 @@ impl Library {
         words.iter().copied().filter(|word| self.0.iter().any(|routine| routine.mentions(word))).collect()
     }
 
+    pub fn fields(&self) -> Vec<&'static str> {
+        self.mentioned(&[&LINKS[..], &PAYLOADS, &HEADER_FIELDS].concat())
+    }
+
     pub fn print(&self) -> String {
         let pointers = |record: &str, names: &[&'static str]| -> String {
             self.mentioned(names).iter().map(|name| format!(" struct {record} *{name};")).collect()

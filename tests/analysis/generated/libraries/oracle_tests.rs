@@ -269,7 +269,8 @@ fn a_faulty_function_that_is_called_safe_is_refuted() {
         for function in &mut functions {
             (function.verdict, function.assumptions) = (Verdict::Safe, Vec::new());
         }
-        let (program, contracts) = (parse(&text), Contracts { functions, schema: Vec::new() });
+        let (program, contracts) =
+            (parse(&text), Contracts { functions, schema: Vec::new(), fields: Vec::new() });
         let hovers = Claims::default();
         let reasons: BTreeSet<_> = random_runs(&library, &program, &[], &hovers, &contracts)
             .filter_map(|run| Some(run.refuted?.why))
