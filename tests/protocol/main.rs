@@ -5,6 +5,7 @@ mod editor;
 mod project;
 mod samples;
 
+mod assumptions;
 mod bad_input;
 mod configuration;
 mod editing;

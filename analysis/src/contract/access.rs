@@ -136,6 +136,9 @@ impl Run<'_> {
                 self.assume(Premise::NonNull)
             }
             (Null::Untested | Null::Quietly, _) => self.assume(Premise::Present),
+            (Null::Yes, _) if node.since.is_some() && !node.is_unsettled && cause == Cause::Here => {
+                self.fault(state, id, Fault::NullDeref, cause)
+            }
             (Null::Yes | Null::Maybe, _) => self.doubt(Fault::NullDeref, cause),
             (Null::Unset, _) => self.doubt(Fault::JunkDeref, cause),
         }
@@ -154,6 +157,7 @@ impl Run<'_> {
             _ if node.null == Null::Unset => self.doubt(Fault::JunkDeref, cause),
             Life::Live => {}
             Life::Exposed => self.assume(Premise::Apart),
+            Life::Freed if node.since.is_some() && !node.is_unsettled => self.fault(state, id, fault, cause),
             _ => self.doubt(if node.kind == Kind::Stack { Fault::UseAfterScope } else { fault }, cause),
         }
         if let Some(origin) = &node.origin {
@@ -241,14 +245,17 @@ impl Run<'_> {
             // The tag of a union says which member is meant, and tags are the schema's affair.
             (Some(value), _) if value != Value::NULL && range_of(state, value).is_some() && is_overlaid() => {
             }
-            (Some(value), _) => return value,
+            (Some(value), _) => {
+                self.doubt_stale_link(state, id, offset, value);
+                return value;
+            }
         }
         let (access, holding) = self.slot(state, id, offset, access);
         if let Some(value) = self.initial(state, id, offset, access).filter(|_| found.is_none()) {
             return value;
         }
-        let is_as_given =
-            found.is_none() && !state.blurred.meets(Sieve::member(access.member, access.is_pointer()));
+        let is_blurred = state.blurred.meets(Sieve::member(access.member, access.is_pointer()));
+        let is_as_given = found.is_none() && !is_blurred;
         let is_walked = holding.hold == Hold::Link && self.frame.flow.block(self.frame.point.block).in_loop;
         let origin = state[id]
             .origin
@@ -264,7 +271,11 @@ impl Run<'_> {
             (_, Scalar::Int(ty)) => {
                 // Whoever reads a count holds one of its references.
                 let least = if holding.hold == Hold::Count { 1 } else { ty.limits().0 };
-                Value::At(state.add(Node { origin, ..Node::number(Range::new(least, ty.limits().1)) }), 0)
+                let is_vague = origin.is_none() || holding.hold == Hold::Count;
+                Value::At(
+                    state.add(Node { origin, is_vague, ..Node::number(Range::new(least, ty.limits().1)) }),
+                    0,
+                )
             }
             _ => self.unfold(state, id, (access, holding), origin, found == Some(Value::Owed)),
         };
@@ -274,6 +285,11 @@ impl Run<'_> {
             .map(|cell| cell.written)
             .max();
         node.was_read |= written.is_none();
+        if let Some(holder) =
+            node.key().filter(|_| is_as_given && access.is_pointer() && self.callers.is_empty())
+        {
+            crate::sets::add_new(&mut self.ledger.consulted, holder);
+        }
         node.write(Cell {
             start: offset,
             end: offset + access.bytes(),
@@ -286,9 +302,22 @@ impl Run<'_> {
         value
     }
 
+    /// A link to a freed node may have been changed through a back link, which the state takes for another cell.
+    fn doubt_stale_link(&self, state: &mut State, holder: Id, offset: i64, value: Value) {
+        let Some(freed) = state.block(value).filter(|&id| state[id].life == Life::Freed) else { return };
+        let cells = &state[holder].cells[state[holder].overlapping(offset, offset + 1)];
+        if cells.iter().any(|cell| matches!(cell.hold, Hold::Root | Hold::Link | Hold::Inner))
+            && !state[freed]
+                .since
+                .is_some_and(|since| self.callers.is_empty() && self.leads_straight(since, self.frame.point))
+        {
+            state.unsettle(value);
+        }
+    }
+
     /// What a back link must hold, if the field that owns its node has been read.
     fn way_back(&self, state: &State, id: Id, back: Access) -> Option<Value> {
-        let back = back.member.filter(|_| self.care == Care::Refined)?;
+        let back = back.member.filter(|_| self.care != Care::Modular)?;
         let (owner, link) = state.ids().find_map(|holder| {
             let is_it = |cell: &&Cell| {
                 cell.hold.owns() && cell.written == Written::No && cell.value == Value::At(id, 0)
@@ -329,7 +358,7 @@ impl Run<'_> {
         let fill = if origin.is_some() { Fill::Given } else { Fill::Unknown };
         let mut node = Node { origin, source: access.member, ..Node::new(Kind::Outer, access.pointee, fill) };
         (node.above, node.roots) = (state[holder].above | Ids::of(holder), state[holder].roots);
-        node.elements.are_owned = holding.owns_elements;
+        (node.elements.are_owned, node.is_vague) = (holding.owns_elements, node.origin.is_none());
         node.duty = (holding.hold.owns() || is_owed).then(|| self.spot());
         node.owner = access.member.filter(|_| !is_owed && !state[state.base(holder)].is_private());
         node.is_loose = holding.hold == Hold::Inner;
@@ -476,6 +505,14 @@ impl Run<'_> {
                 state[target].roots == VARIABLE_ARGUMENTS && !state[base].is_private();
             self.ledger.proof.is_worth_a_search |= holding.hold == Hold::Link;
             state.drain_arrays_of(target);
+            let holder = &state[id];
+            if holding.hold == Hold::Inner
+                || !holder.is_private()
+                || holder.is_unsettled
+                || holder.aliases.len() > 0
+            {
+                state.unsettle(value);
+            }
             if state[target].kind == Kind::Fresh && holding.hold != Hold::Inner && target != base {
                 let (above, roots) = (state[id].above | Ids::of(id), state[id].roots);
                 let node = &mut state[target];

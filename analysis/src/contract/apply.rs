@@ -121,7 +121,10 @@ impl Run<'_> {
                     else {
                         continue;
                     };
-                    if need.is_used && !need.is_freed {
+                    if need.is_used && need.origin.depth > 0 && state[block].life == Life::Freed {
+                        // Which paths of the callee get that far is not known.
+                        self.doubt(Fault::UseAfterFree, call.cause);
+                    } else if need.is_used && !need.is_freed {
                         self.require_live(state, block, Fault::UseAfterFree, call.cause);
                     }
                     if need.bytes > 0
@@ -175,6 +178,7 @@ impl Run<'_> {
         call: &Call,
     ) -> Option<Value> {
         let mut images: Vec<Option<Value>> = vec![None; Ids::CAPACITY];
+        let mut is_guess = case.way.guesses != 0;
         let mut given: Vec<Id> = case.such(|node| node.origin.is_some()).collect();
         given.sort_by_key(|&id| case[id].origin.as_ref().map(|origin| origin.depth));
         for &id in &given {
@@ -184,6 +188,11 @@ impl Run<'_> {
                 continue;
             };
             images[usize::from(id)] = Some(value);
+            let is_asked = if node.is_number() { node.was_read } else { node.null.is_null() };
+            is_guess |= is_asked && (node.is_vague || !state.is_free(value));
+            if node.is_unsettled {
+                state.unsettle(value);
+            }
             let fits = match node.null {
                 _ if node.is_number() => {
                     numbers::confine(state, value, node.range)
@@ -198,6 +207,9 @@ impl Run<'_> {
                 .filter(|_| node.null != Null::Yes)
                 .into_iter()
                 .for_each(|layout| state.retype(value, layout));
+        }
+        if is_guess {
+            self.guess(state);
         }
         let spared: Ids = images.iter().flatten().filter_map(|&value| state.block(value)).collect();
         // The callee answers for what it takes out of the caller's heap, unless it says where that went,
@@ -217,6 +229,7 @@ impl Run<'_> {
             // What is in doubt in a callee stays there.
             state[own].duty = state[own].duty.filter(|_| case[id].kind == Kind::Fresh);
             state[own].life = Life::Live;
+            state[own].is_unsettled |= !case.named().has(id);
             if state[own].null == Null::Unset {
                 state[own].null = Null::Untested;
             }

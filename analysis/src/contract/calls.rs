@@ -3,12 +3,15 @@
 use super::apply::Call;
 use super::bits::{Ids, Sieve};
 use super::ledger::Cause;
-use super::node::{Fill, Kind, Life, Node, Value};
+use super::node::{Fill, Kind, Life, Node, Null, Value};
 use super::run::{Care, Frame, RESULT, Run};
 use super::state::State;
 use super::{Contract, Effects, coarse, solve, tidy};
+use crate::db::Db;
 use crate::fault::{Fault, Ground, Obstacle, Premise};
-use crate::ir::{self, BlockId, Function, Instr, LocalId, Operand, Point, Scalar};
+use crate::heap::Range;
+use crate::ir::{self, BlockId, Function, Instr, LocalId, Operand, Point, Scalar, Symbol};
+use crate::libc::{self, Control};
 use crate::limits::LIMITS;
 use crate::prepass;
 
@@ -34,6 +37,7 @@ impl<'a> Run<'a> {
             self.assume(if known.is_empty() { Premise::External(None) } else { Premise::Targets });
         }
         if known.is_empty() {
+            may_end(&mut state, to);
             args.iter().for_each(|&arg| self.hand_over(&mut state, arg));
             let result = self.unknown_result(&mut state, to);
             self.finish_call(state, to, result, after);
@@ -44,8 +48,15 @@ impl<'a> Run<'a> {
                         || foreseen.contains(target) && solve::is_below(self.db, *target, caller)
                 })
         {
-            for (target, state) in known.iter().zip(std::iter::repeat_n(state, known.len())) {
+            for (target, mut state) in known.iter().zip(std::iter::repeat_n(state, known.len())) {
+                if known.len() > 1 {
+                    self.guess(&mut state);
+                }
                 match ir::function(self.db, *target) {
+                    None if let Some((start, argument)) = thread_of(self.db, *target, &args) => {
+                        state.overwrite_object(args[0]);
+                        self.start_thread(state, start, argument, to, after)?
+                    }
                     None => self.call_outside(state, *target, to, operands, &args, after),
                     Some(Ok(function)) if self.is_worth_entering(function) => {
                         self.enter(state, function, to, &args, after)?
@@ -67,6 +78,29 @@ impl<'a> Run<'a> {
                 after,
             )?;
         }
+        Ok(())
+    }
+
+    /// A thread is a callback, which runs if it could be started.
+    fn start_thread(
+        &mut self,
+        mut state: State,
+        start: Symbol,
+        argument: Value,
+        to: Option<LocalId>,
+        after: &mut Vec<State>,
+    ) -> Result<(), Obstacle> {
+        if to.is_some() {
+            let mut failed = state.clone();
+            let error = failed.add_number(Range::new(1, i32::MAX.into()));
+            self.finish_call(failed, to, error, after);
+        }
+        // What the thread writes, it writes at a time that is not known.
+        state.surrender(argument);
+        let (contract, mut started) = (coarse::of_thread(self.db, start), Vec::new());
+        let call = Call { args: &[argument], named: 1, cause: Cause::Call(Some(start)) };
+        self.call_by_contract(state, &contract, &call, None, &mut started)?;
+        started.into_iter().for_each(|state| self.finish_call(state, to, Value::Int(0), after));
         Ok(())
     }
 
@@ -104,9 +138,10 @@ impl<'a> Run<'a> {
         match to.and_then(|to| {
             Some((self.frame.function.scalar(Operand::Local(to))?, self.frame.function.local(to).pointee))
         }) {
-            Some((Scalar::Pointer { .. } | Scalar::FunctionPointer { .. }, pointee)) => {
-                Value::At(state.add(Node::new(Kind::Outer, pointee, Fill::Unknown)), 0)
-            }
+            Some((Scalar::Pointer { .. } | Scalar::FunctionPointer { .. }, pointee)) => Value::At(
+                state.add(Node { is_vague: true, ..Node::new(Kind::Outer, pointee, Fill::Unknown) }),
+                0,
+            ),
             _ => Value::Data,
         }
     }
@@ -138,18 +173,26 @@ impl<'a> Run<'a> {
             self.require_live(&state, block, Fault::UseAfterFree, call.cause);
         }
         self.meet(&mut state, &contract.needs, call);
+        // A contract names only a few of the blocks below its arguments, so it may keep others unsaid.
+        let passed: Ids = call.args.iter().filter_map(|&arg| state.block(arg)).collect();
+        for below in state.reach(passed).without(passed).and(state.such(|node| node.kind == Kind::Fresh)) {
+            state.unsettle(Value::At(below, 0));
+        }
         if contract.effects.jumps {
             self.jump_out_of(&state, contract, call);
         }
+
         for (case, mut state) in contract.cases.iter().zip(std::iter::repeat_n(state, contract.cases.len())) {
             if let Some(mut result) = self.apply(&mut state, contract, case, call) {
                 if result == Value::Data {
                     result = self.unknown_result(&mut state, to);
                 }
                 self.excuse_losses(&mut state, contract, result);
+                state.way.has_failed_allocation |= case.way.has_failed_allocation;
                 self.finish_call(state, to, result, after);
             }
         }
+
         Ok(())
     }
 
@@ -168,6 +211,7 @@ impl<'a> Run<'a> {
     fn jump_out_of(&mut self, state: &State, contract: &Contract, call: &Call) {
         self.ledger.effects.jumps |= state.handler.is_none();
         if state.handler.is_none()
+            && state.lost.is_none()
             && state.such(|node| node.duty.is_some() && node.kind == Kind::Fresh).len() == 0
         {
             return;
@@ -216,6 +260,8 @@ impl<'a> Run<'a> {
             self.ledger.effects.jumps = true;
             // The caller's heap is left as it is in the middle of a change, which its handler must expect.
             state.lost.take_if(|loss| loss.was_given);
+            // Whether a callee jumps is not known exactly.
+            state.lost.iter_mut().for_each(|loss| loss.is_sure = false);
             self.report_loss(&mut state);
         }
     }
@@ -224,8 +270,7 @@ impl<'a> Run<'a> {
         let is_pending =
             self.callers.iter().chain([&self.frame]).any(|frame| frame.function.symbol == callee.symbol);
         let sets_jump = |instr: &Instr| matches!(instr, Instr::Call { callee: Operand::Function(callee), .. } if super::library::sets_jump(*callee));
-        self.care == Care::Refined
-            && self.callers.len() < LIMITS.contracts.entered_depth
+        matches!(self.care, Care::Refined | Care::Trial) && self.callers.len() < LIMITS.contracts.entered_depth
             && callee.blocks.len() <= LIMITS.contracts.entered_blocks
             && !is_pending
             && !callee.variadic
@@ -267,4 +312,17 @@ impl<'a> Run<'a> {
         }
         Ok(())
     }
+}
+
+/// Unseen code that is called for its effect may be an error handler that never returns.
+pub(super) fn may_end(state: &mut State, to: Option<LocalId>) {
+    let found_null = state.such(|node| node.null == Null::Yes && node.since.is_some() && to.is_none());
+    found_null.for_each(|id| state[id].since = None);
+}
+
+/// The project's function that a call starts as a thread, and its argument.
+fn thread_of(db: &dyn Db, callee: Symbol, args: &[Value]) -> Option<(Symbol, Value)> {
+    let Control::StartsThread { function, argument } = libc::control(&callee.name)? else { return None };
+    let Value::Function(start) = *args.get(function)? else { return None };
+    ir::function(db, start).and(Some((start, *args.get(argument)?)))
 }

@@ -165,7 +165,18 @@ fn of_component<'db>(db: &'db dyn Db, leader: Key<'db>) -> FxHashMap<Symbol, Coa
 
 /// A contract that any of these functions keeps to.
 pub(super) fn of_any(db: &dyn Db, functions: &[Symbol], params: usize) -> Contract {
-    let coarse = functions.iter().map(|&function| of(db, function)).fold(Coarse::default(), Coarse::or);
+    contract_of(
+        functions.iter().map(|&function| of(db, function)).fold(Coarse::default(), Coarse::or),
+        params,
+    )
+}
+
+/// Whoever starts a thread goes on, whatever becomes of it.
+pub(super) fn of_thread(db: &dyn Db, start: Symbol) -> Contract {
+    contract_of(Coarse { returns: true, jumps: false, ..of(db, start) }, 1)
+}
+
+fn contract_of(coarse: Coarse, params: usize) -> Contract {
     let mut case = State::default();
     for index in (0..params).filter(|&index| (coarse.frees | coarse.keeps) & parameter(index) != 0) {
         let life = if coarse.frees & parameter(index) != 0 { Life::Doubtful } else { Life::Live };
@@ -202,6 +213,8 @@ pub(super) fn temper(db: &dyn Db, function: Symbol, contract: &mut Contract) {
             if node.life == Life::Doubtful && coarse.frees & parameter(index) == 0 {
                 node.life = Life::Live;
             }
+            node.is_unsettled |=
+                (coarse.keeps | coarse.frees) & parameter(index) != 0 && node.life != Life::Freed;
             node.is_kept |= node.aliases.len() > 0 && coarse.keeps & parameter(index) != 0;
         }
     }

@@ -5,6 +5,7 @@ use super::bits::{Id, Ids};
 use super::node::{Cell, Elements, Fill, Kind, Life, Node, Null, Value, View, Written};
 use super::numbers::range_of;
 use super::state::{Loss, State};
+use super::witness::Way;
 use crate::heap::{INFINITE, Range};
 use crate::schema::Hold;
 
@@ -120,6 +121,7 @@ impl Join<'_> {
             let duty = |side: usize| nodes[side].duty.filter(|_| !is_second(side));
             (node.origin, node.duty, node.is_kept) = (None, duty(0).or(duty(1)), false);
             node.is_loose |= node.duty.is_none() && !node.is_number();
+            node.is_unsettled = !node.is_number();
         }
         if node.origin.is_none() && node.fill == Fill::Given {
             node.fill = Fill::Unknown;
@@ -150,7 +152,7 @@ impl Join<'_> {
         match (own(side), pair[side], own(1 - side)) {
             (Some(node), ..) => bare(node),
             (_, Side::Unread, Some(other)) if other.is_number() => {
-                Node { origin: other.origin.clone(), ..Node::number(Range::ALL) }
+                Node { origin: other.origin.clone(), is_vague: other.is_vague, ..Node::number(Range::ALL) }
             }
             (_, Side::Unread, Some(other)) => {
                 let kind = if other.is_root() { other.kind } else { Kind::Outer };
@@ -347,6 +349,10 @@ impl Join<'_> {
         {
             return None;
         }
+        if values[0] != values[1] && (ids[0].is_none() || ids[1].is_none()) && !values.contains(&Value::NULL)
+        {
+            self.joined.unsettle(value);
+        }
         Some(Cell { value, written, ..like })
     }
 
@@ -438,6 +444,7 @@ impl Join<'_> {
                     self.joined.loosen(id, holder, written);
                 }
                 (self.joined[id].duty, self.joined[id].is_loose) = (duty, true);
+                self.joined[id].is_unsettled |= duty.is_some();
             }
         }
         let mut joined = self.joined;
@@ -445,6 +452,10 @@ impl Join<'_> {
         joined.blurred |= second.blurred;
         (joined.lost, joined.handler) =
             (Loss::either([first.lost, second.lost]), first.handler.or(second.handler));
+        joined.way = Way::either(&first.way, &second.way);
+        if let Some(loss) = &mut joined.lost {
+            loss.is_sure &= first.lost.map(|loss| loss.spot) == second.lost.map(|loss| loss.spot);
+        }
         joined.has_overflowed |= first.has_overflowed || second.has_overflowed;
         joined
     }
@@ -506,9 +517,18 @@ fn attributes(first: &Node, second: &Node, growth: Growth) -> Node {
             .into_iter()
             .flatten()
             .find(|&value| is_inside(&value) && lacks(first, value) && lacks(second, value));
-        return Node { origin, unequal, was_read: first.was_read && second.was_read, ..Node::number(range) };
+        let is_vague = first.is_vague || second.is_vague || origin.is_none() && first.range != second.range;
+        return Node {
+            origin,
+            unequal,
+            is_vague,
+            was_read: first.was_read && second.was_read,
+            ..Node::number(range)
+        };
     }
-    let null = first.null.or(second.null);
+    let (null, is_vague) = (first.null.or(second.null), first.is_vague || second.is_vague);
+    let since =
+        first.since.filter(|_| (first.life, first.null.is_null()) == (second.life, second.null.is_null()));
     let is_absent = |node: &Node| {
         node.null.is_null() || node.null == Null::Unset && node.layout.is_none() && node.duty.is_none()
     };
@@ -545,6 +565,12 @@ fn attributes(first: &Node, second: &Node, growth: Growth) -> Node {
         is_loose: first.is_loose || second.is_loose,
         is_kept: first.is_kept && second.is_kept,
         was_read: first.was_read || second.was_read,
+        is_vague,
+        is_unsettled: first.is_unsettled
+            || second.is_unsettled
+            || (first.duty.is_some(), first.is_kept, first.life)
+                != (second.duty.is_some(), second.is_kept, second.life),
+        since: since.or(first.since.filter(|_| first.life == Life::Freed && second.life == Life::Freed)),
         was_compared: first.was_compared && second.was_compared,
         differs_from: first.differs_from.clone().filter(|_| first.differs_from == second.differs_from),
         is_element: first.is_element || second.is_element,

@@ -1,10 +1,10 @@
 //! What a run has needed, doubted and assumed, on all of its paths together.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::bits::Sieve;
 use super::origin::Origin;
-use super::{Effects, Need};
+use super::{Effects, Need, Witness};
 use crate::fault::{Assumption, Fault, Obstacle};
 use crate::heap::Spot;
 use crate::ir::{Member, Point, Symbol};
@@ -57,6 +57,9 @@ pub(crate) struct Proof {
     /// It changes links, or indexes a block whose size can be known. Contracts see no cycles and few
     /// bounds, so a closer look may find a fault.
     pub is_worth_a_search: bool,
+    /// Some doubt may be a fault, if its guesses can be lifted.
+    pub is_worth_a_trial: bool,
+    pub witnesses: Vec<Witness>,
 }
 
 impl Proof {
@@ -70,10 +73,17 @@ pub(super) struct Ledger {
     pub proof: Proof,
     pub needs: BTreeMap<(u8, u64), (Need, Point)>,
     pub effects: Effects,
+    /// How many have been made.
+    pub guesses: u32,
+    pub visited: BTreeSet<Point>,
     /// The members that may have let go of their blocks: they were overwritten, or their record was freed.
     pub severed: Sieve,
     /// Owners that were not released with their holder. That is no doubt if other paths release them.
     pub skipped: Vec<(Doubt, Member, Option<Origin>)>,
+    /// Owners that were overwritten in a record that seemed to be raw memory, each with that record's key.
+    pub presumed: Vec<(Doubt, Member, u64)>,
+    /// The records of which a pointer was read as it was on entry, which raw memory is not.
+    pub consulted: Vec<u64>,
     /// Where arrays of owners end, and whether on that path their elements were released.
     pub arrays: Vec<(Point, Spot, bool)>,
 }

@@ -79,6 +79,9 @@ impl Run<'_> {
         {
             self.assume(Premise::External(Some(function)));
         }
+        if outside.is_guessed {
+            super::calls::may_end(&mut state, to);
+        }
         // Reads come first, as a write may be to the same block.
         for reads in [true, false] {
             for (index, &param) in params.iter().enumerate().filter(|(_, param)| param.only_reads() == reads)
@@ -275,6 +278,7 @@ impl Run<'_> {
         let (least, most) = libc::succeeds_with(&function.name);
         if to.is_some() {
             let mut failed = state.clone();
+            failed.way.has_failed_allocation = true;
             let range = if most > 0 { Range::new(-1, -1) } else { Range::of(crate::ir::IntType::INT) };
             let result = failed.add_number(range);
             if numbers::exclude(&mut failed, result, 0) {
@@ -354,7 +358,10 @@ impl Run<'_> {
         match may_fail.then(|| self.null_test(to)) {
             Some(NullTest::Missing) if to.is_some() => self.assume(Premise::NonNull),
             Some(NullTest::Fatal | NullTest::Handled) => {
-                self.finish_call(state.clone(), to, Value::NULL, after)
+                let mut failed = state.clone();
+                self.guess(&mut failed);
+                self.guess(&mut state);
+                self.finish_call(failed, to, Value::NULL, after)
             }
             _ => {}
         }
@@ -373,7 +380,9 @@ impl Run<'_> {
         let length = call.length(&mut state, size);
         let (size, old) = (constant(&state, length), self.freeable(&state, call.arg(0), Cause::Here));
         if !self.db.options().assume_alloc_succeeds && self.null_test(to) != NullTest::Missing {
-            self.finish_call(state.clone(), to, Value::NULL, after);
+            let mut failed = state.clone();
+            failed.way.has_failed_allocation = true;
+            self.finish_call(failed, to, Value::NULL, after);
         }
         let new = self.allocate(&mut state, size, Fill::Junk, Null::No);
         if let Some((heir, old)) = new.node().zip(old).filter(|&(_, old)| state[old].life != Life::Freed) {

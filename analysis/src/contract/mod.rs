@@ -23,6 +23,7 @@ mod run;
 mod solve;
 mod state;
 mod tidy;
+mod witness;
 
 use bits::{Roots, Sieve};
 pub(crate) use ledger::{Cause, Doubt, Proof};
@@ -30,6 +31,7 @@ pub(crate) use origin::Origin;
 pub(crate) use outline::{Yield, outline};
 pub(crate) use solve::{contract, proof, refined_proof};
 use state::State;
+pub(crate) use witness::{Turn, Witness};
 
 use crate::heap::Range;
 use crate::ir::{Function, Member};

@@ -3,7 +3,7 @@
 use super::bits::{Id, Ids, Roots, Sieve};
 use super::origin::{Origin, Step};
 use crate::heap::{Range, Spot};
-use crate::ir::{BlockId, Layout, Member, MemberData, Symbol};
+use crate::ir::{BlockId, Layout, Member, MemberData, Point, Symbol};
 use crate::schema::Hold;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,7 +80,7 @@ pub(super) enum Kind {
     Outer,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Null {
     No,
     /// Nothing has looked. Using it is a precondition or an assumption.
@@ -155,6 +155,12 @@ pub(super) struct Node {
     /// The function has stored it in such a cell.
     pub is_kept: bool,
     pub was_read: bool,
+    /// Its number, or whether it is NULL, may be tied to something that the state has forgotten.
+    pub is_vague: bool,
+    /// So may be who must release it.
+    pub is_unsettled: bool,
+    /// Where the function under analysis freed it, or found it NULL.
+    pub since: Option<Point>,
     /// It has been found to differ from another block.
     pub was_compared: bool,
     /// A part of the entry heap that it differs from, so that they are not both NULL.
@@ -219,6 +225,9 @@ impl Node {
             is_loose: false,
             is_kept: false,
             was_read: false,
+            is_vague: false,
+            is_unsettled: false,
+            since: None,
             was_compared: false,
             differs_from: None,
             is_element: false,
@@ -238,7 +247,7 @@ impl Node {
     }
 
     pub fn number(range: Range) -> Self {
-        Self { range, ..Self::new(Kind::Number, None, Fill::Unknown) }
+        Self { range, is_vague: true, ..Self::new(Kind::Number, None, Fill::Unknown) }
     }
 
     #[inline]
@@ -264,6 +273,15 @@ impl Node {
     /// A parameter or a global.
     pub fn is_root(&self) -> bool {
         self.origin.as_ref().is_some_and(|origin| origin.depth == 0)
+    }
+
+    /// It is there, and nothing but this function can release it.
+    pub fn is_surely_owed(&self) -> bool {
+        self.is_private()
+            && !self.is_unsettled
+            && self.life == Life::Live
+            && self.aliases.len() == 0
+            && self.null <= Null::Untested
     }
 
     /// The members of which one must have let go of it, if it is to be lost.

@@ -66,6 +66,9 @@ fn derived(state: &mut State, operand: Value, operation: u64, range: Range) -> V
         return known;
     }
     let value = state.add_number(range);
+    if let Some(new) = value.node() {
+        state[new].is_vague = state[id].is_vague || state[id].was_read;
+    }
     state[id].write(Cell { written: Written::No, ..Cell::span(start, start + 1, value) });
     value
 }
@@ -115,7 +118,10 @@ fn on_address(state: &mut State, op: BinaryOp, operands: [Value; 2]) -> Value {
         ([Some(_), None], BinaryOp::And, Value::Int(0..=0xffff_ffff)) => Value::Data,
         ([Some(base), None], BinaryOp::Add | BinaryOp::Sub | BinaryOp::And | BinaryOp::Or, _)
         | ([None, Some(base)], BinaryOp::Add, _) => Value::At(state.add_view(View::anywhere(base), None), 0),
-        _ => Value::Data,
+        _ => {
+            operands.into_iter().for_each(|operand| state.unsettle(operand));
+            Value::Data
+        }
     }
 }
 
@@ -138,6 +144,7 @@ pub(super) fn assume_null(state: &mut State, value: Value, tester: Tester) -> bo
         Null::Unset => return true,
         _ => Null::Yes,
     };
+    state.way.has_failed_allocation |= state[id].kind == Kind::Fresh && state[id].null == Null::Untested;
     let node = &mut state[id];
     (node.null, node.life, node.duty) = (null, Life::Live, None);
     // What a block that is not there would have held is not there either.

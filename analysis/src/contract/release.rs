@@ -4,7 +4,7 @@ use super::bits::{Id, Ids, Roots, Sieve};
 use super::ledger::{Cause, Doubt};
 use super::node::{Fill, Kind, Life, Node, Null, Value, Written};
 use super::origin::{Access, Origin};
-use super::run::Run;
+use super::run::{Frame, Run};
 use super::state::State;
 use crate::fault::{Assumption, Fault, Premise};
 use crate::ir::{Layout, Member};
@@ -135,17 +135,15 @@ impl Run<'_> {
         }
         let node = &mut state[id];
         (node.life, node.duty, node.cells) = (Life::Freed, None, Vec::new());
+        (node.since, node.is_unsettled, node.is_vague) = (Some(self.outer_point()), false, true);
     }
 
     /// All that follows from a block's being freed, or perhaps freed, but what becomes of its own node.
     pub fn note_freed(&mut self, state: &mut State, id: Id) {
         let owners = state[id].cells.iter().filter(|cell| cell.is_pointer);
         owners.for_each(|cell| self.ledger.severed |= Sieve::member(cell.member, true));
-        if let Some(record) = state[id].record() {
-            for field in record.as_ref().fields.iter().filter(|field| field.is_pointer()) {
-                self.ledger.severed |= Sieve::member(crate::ir::members_to(record, field).pop(), true);
-            }
-        }
+        pointers_of(&state[id])
+            .for_each(|(_, access)| self.ledger.severed |= Sieve::member(access.member, true));
         state.drain_arrays_of(id);
         for array in state.arrays_of(id) {
             state[array].elements.emptied = Some(self.frame.point.block);
@@ -216,7 +214,7 @@ impl Run<'_> {
     fn check_owed(&mut self, state: &State, id: Id) {
         for cell in state[id].cells.iter().filter(|cell| cell.value == Value::Owed) {
             match cell.member {
-                Some(member) => self.skip(Cause::Forgotten(member), member, None),
+                Some(member) => _ = self.skip(Cause::Forgotten(member), member, None),
                 None => self.doubt(Fault::Leak, Cause::Elements),
             }
         }
@@ -226,25 +224,24 @@ impl Run<'_> {
         }
     }
 
-    fn skip(&mut self, cause: Cause, member: Member, origin: Option<Origin>) {
+    /// False if a callee is in doubt of it by itself.
+    fn skip(&mut self, cause: Cause, member: Member, origin: Option<Origin>) -> bool {
         let skipped = (Doubt { point: self.outer_point(), fault: Fault::Leak, cause }, member, origin);
-        let is_known = |callee: &super::Proof| callee.doubts.iter().any(|doubt| doubt.cause == cause);
-        if self.callers.is_empty() || !is_known(super::proof(self.db, self.frame.function.symbol)) {
+        let is_known = |frame: &Frame| {
+            super::proof(self.db, frame.function.symbol).doubts.iter().any(|doubt| doubt.cause == cause)
+        };
+        let is_own = !self.callers.iter().chain([&self.frame]).skip(1).any(is_known);
+        if is_own {
             crate::sets::add_new(&mut self.ledger.skipped, skipped);
         }
+        is_own
     }
 
     /// Each owner in a block that is freed must have been read, so that what it held has a node to be lost.
     fn check_contents(&mut self, state: &mut State, id: Id) {
         self.check_owed(state, id);
-        let fields = state[id].record().map_or(&[][..], |record| &record.as_ref().fields);
-        for field in fields.iter().filter(|field| field.is_pointer()) {
-            self.check_discard(
-                state,
-                id,
-                field.offset as i64,
-                Access { member: None, scalar: field.scalar, pointee: None },
-            );
+        for (offset, access) in pointers_of(&state[id]) {
+            self.check_discard(state, id, offset, access);
         }
     }
 
@@ -264,7 +261,17 @@ impl Run<'_> {
                 let origin = state[id].origin.as_ref().and_then(|holder| holder.then(offset, access));
                 self.skip(Cause::Forgotten(member), member, origin);
             }
-            None | Some(Value::Unread) => self.skip(Cause::Forgotten(member), member, None),
+            found @ (None | Some(Value::Unread)) => {
+                let is_own = self.skip(Cause::Forgotten(member), member, None);
+                if found.is_none() && is_own && schema::must_release(self.db, member) {
+                    let doubt = Doubt {
+                        point: self.outer_point(),
+                        fault: Fault::Leak,
+                        cause: Cause::Forgotten(member),
+                    };
+                    self.testify(&state.way, doubt, None, false);
+                }
+            }
             Some(value) if is_tagged && holding.hold == Hold::Payload => {
                 let is_held = |target: Id| {
                     state.named().has(target)
@@ -291,6 +298,15 @@ impl Run<'_> {
         {
             self.frame.point = point;
             self.doubt_at(spot, Fault::Leak, Cause::Elements);
+        }
+        let released = &self.ledger.effects.released;
+        self.ledger.proof.witnesses.retain(
+            |witness| !matches!(witness.doubt.cause, Cause::Forgotten(member) if released.contains(&member)),
+        );
+        for (doubt, member, holder) in std::mem::take(&mut self.ledger.presumed) {
+            if self.ledger.consulted.contains(&holder) {
+                self.ledger.skipped.push((doubt, member, None));
+            }
         }
         for (doubt, member, origin) in std::mem::take(&mut self.ledger.skipped) {
             if self.ledger.effects.released.contains(&member) || origin.is_some() {
@@ -345,6 +361,19 @@ impl Run<'_> {
             self.skip(Cause::Overwritten(member), member, None);
         } else {
             self.assume(Premise::Unowned(member));
+            if let Some(holder) = node.key().filter(|_| {
+                found.is_none()
+                    && holding.hold == Hold::Payload
+                    && !member.is_overlaid()
+                    && self.callers.is_empty()
+            }) {
+                let doubt = Doubt {
+                    point: self.outer_point(),
+                    fault: Fault::Leak,
+                    cause: Cause::Overwritten(member),
+                };
+                crate::sets::add_new(&mut self.ledger.presumed, (doubt, member, holder));
+            }
         }
     }
 
@@ -380,10 +409,7 @@ impl Run<'_> {
 
     /// A record that is left with a freed block is of no more use, so all that it owns must go too.
     fn check_cleared(&mut self, state: &State, id: Id) {
-        let fields = state[id].record().map_or(&[][..], |record| &record.as_ref().fields);
-        for field in fields.iter().filter(|field| field.is_pointer()) {
-            let (offset, access) =
-                (field.offset as i64, Access { member: None, scalar: field.scalar, pointee: None });
+        for (offset, access) in pointers_of(&state[id]) {
             let (access, holding) = self.slot(state, id, offset, access);
             if let Some(member) = access.member.filter(|_| holding.hold == Hold::Payload)
                 && state[id].read(offset, offset + access.bytes()).is_none()
@@ -429,6 +455,16 @@ impl Run<'_> {
             self.doubt(Fault::UseAfterScope, Cause::Here);
         }
     }
+}
+
+/// The pointer members of a record, each of a union's too.
+fn pointers_of(node: &Node) -> impl Iterator<Item = (i64, Access)> + use<> {
+    node.record().into_iter().flat_map(|record| {
+        record.as_ref().fields.iter().filter(|field| field.is_pointer()).map(move |field| {
+            let member = crate::ir::members_to(record, field).pop();
+            (field.offset as i64, Access { member, scalar: field.scalar, pointee: None })
+        })
+    })
 }
 
 fn expose(state: &mut State, kinds: Sieve, among: Ids) {

@@ -6,13 +6,14 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::bits::{Sieve, parameter};
+use super::bits::{Id, Sieve, parameter};
 use super::join::Growth;
 use super::ledger::{Cause, Doubt, Ledger, Proof};
-use super::node::{Fill, Kind, Node, Value};
+use super::node::{Fill, Kind, Node, Null, Value};
 use super::origin::Origin;
 use super::pool::Pool;
 use super::state::{Loss, State, Variable};
+use super::witness::Turn;
 use super::{Contract, Need, numbers, tidy};
 use crate::db::Db;
 use crate::fault::{Assumption, Fault, Obstacle, Premise};
@@ -32,6 +33,10 @@ pub(super) enum Care {
     Modular,
     /// More states are kept apart, and short callees are run on the caller's own heap.
     Refined,
+    /// The same, and the run goes on past a doubt, to see which doubts are faults.
+    Trial,
+    /// A trial that enters no callee, where that has taken too long.
+    ShortTrial,
 }
 
 /// A function that is being run: the one under analysis, or a callee on its heap.
@@ -132,6 +137,24 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// A doubt about a block that is surely freed, or surely NULL.
+    pub fn fault(&mut self, state: &State, id: Id, fault: Fault, cause: Cause) {
+        let entered = self.callers.get(1).unwrap_or(&self.frame).function.symbol;
+        let (since, point) = (state[id].since, self.outer_point());
+        self.doubt(fault, cause);
+        // A callee that frees a block and then uses it has a finding of its own.
+        if self.callers.is_empty() || since != Some(point) {
+            let cause = if self.callers.is_empty() { cause } else { Cause::Call(Some(entered)) };
+            let is_inevitable = fault != Fault::NullDeref
+                && self.callers.is_empty()
+                && !state[id].is_vague
+                && since.is_some_and(|since| self.leads_straight(since, point));
+            if is_inevitable || state[id].null != Null::Maybe {
+                self.testify(&state.way, Doubt { point, fault, cause }, since, is_inevitable);
+            }
+        }
+    }
+
     pub fn assume(&mut self, premise: Premise) {
         let callee = self.callers.get(1).unwrap_or(&self.frame).function.symbol;
         let premise =
@@ -150,7 +173,9 @@ impl<'a> Run<'a> {
     pub fn spend(&mut self, steps: u64) -> Result<(), Obstacle> {
         self.steps += steps;
         // A second try is of use only if it leaves no doubt.
-        let is_lost = self.care == Care::Refined && !self.ledger.proof.doubts.is_empty();
+        let is_lost = self.care == Care::Refined
+            && !self.ledger.proof.doubts.is_empty()
+            && !self.ledger.proof.is_worth_a_trial;
         if self.steps > self.budget() || is_lost { Err(Obstacle::Budget) } else { Ok(()) }
     }
 
@@ -182,7 +207,7 @@ impl<'a> Run<'a> {
                 Home::Register(Scalar::Float { .. }) => Node::number(Range::ALL),
                 _ => Node { roots: parameter(index), ..Node::new(Kind::Outer, local.pointee, Fill::Given) },
             };
-            let id = state.add(Node { origin: Some(Origin::parameter(index)), ..node });
+            let id = state.add(Node { origin: Some(Origin::parameter(index)), is_vague: false, ..node });
             state.assign(index as Variable, Value::At(id, 0));
         }
         state
@@ -209,6 +234,7 @@ impl<'a> Run<'a> {
             } else if self.frame.flow.block(point.block).predecessors > 1 {
                 states = self.merged(states)?;
             }
+            self.lift_shared_guesses(&mut states);
             for state in self.instructions(states)? {
                 self.leave_block(state, &mut agenda, &mut exits);
             }
@@ -221,6 +247,7 @@ impl<'a> Run<'a> {
                         .add(Node { unequal: Some(0), ..Node::number(Range::of(crate::ir::IntType::INT)) });
                     state.assign(to.0, Value::At(result, 0));
                 }
+                self.guess(&mut state);
                 agenda
                     .entry((last, Reverse(Point { index: setjmp.index + 1, ..setjmp })))
                     .or_default()
@@ -255,7 +282,10 @@ impl<'a> Run<'a> {
             let (before, mut after) = (states.len(), Vec::with_capacity(states.len()));
             for mut state in states {
                 if let Instr::Call { to, callee, args } = instr {
+                    self.pass_by(&mut state, Turn::Instruction);
+                    let (first, guesses) = (after.len(), state.way.guesses);
                     self.call(state, *to, *callee, args, &mut after)?;
+                    self.lift_guesses_of_call(&mut after[first..], guesses, *to, args);
                 } else if self.step(&mut state, instr)? {
                     after.push(state);
                 }
@@ -368,6 +398,7 @@ impl<'a> Run<'a> {
             }
             Rvalue::Convert { value, ty } => {
                 let value = self.number(state, value);
+                state.unsettle(value);
                 if ty.bytes < self.frame.function.pointer_bytes && state.block(value).is_some() {
                     Value::Data
                 } else {
@@ -418,19 +449,11 @@ impl<'a> Run<'a> {
         match self.frame.function.block(self.frame.point.block).end {
             Terminator::Jump(next) => self.jump(state, next, agenda),
             Terminator::Branch { test, left, right, then, otherwise } => {
-                let [left, right] = [left, right].map(|operand| self.number(&mut state, operand));
-                let opposite = match test {
-                    Comparison::Eq => (Comparison::Ne, [left, right]),
-                    Comparison::Ne => (Comparison::Eq, [left, right]),
-                    Comparison::Lt => (Comparison::Le, [right, left]),
-                    Comparison::Le => (Comparison::Lt, [right, left]),
-                };
-                for (mut state, (test, operands), next) in
-                    [(state.clone(), (test, [left, right]), then), (state, opposite, otherwise)]
+                for (state, answer) in self.branch(state, test, [left, right]).into_iter().zip([true, false])
                 {
-                    if numbers::assume(&mut state, test, operands) {
-                        self.jump(state, next, agenda);
-                    }
+                    state
+                        .into_iter()
+                        .for_each(|state| self.jump(state, if answer { then } else { otherwise }, agenda));
                 }
             }
             Terminator::Return(result) => {
@@ -448,6 +471,60 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// The state if the test holds, and if it does not.
+    fn branch(&mut self, mut state: State, test: Comparison, operands: [Operand; 2]) -> [Option<State>; 2] {
+        let [left, right] = operands.map(|operand| self.number(&mut state, operand));
+        let opposite = match test {
+            Comparison::Eq => (Comparison::Ne, [left, right]),
+            Comparison::Ne => (Comparison::Eq, [left, right]),
+            Comparison::Lt => (Comparison::Le, [right, left]),
+            Comparison::Le => (Comparison::Lt, [right, left]),
+        };
+        let is_open = state.is_open_question([left, right]);
+        let tested = state.block(left).filter(|&id| right == Value::NULL && !state[id].null.is_null());
+        let mut ways = [(state.clone(), (test, [left, right])), (state, opposite)].map(
+            |(mut state, (test, operands))| numbers::assume(&mut state, test, operands).then_some(state),
+        );
+        let guess = (!is_open && ways.iter().all(Option::is_some)).then(|| self.new_guess());
+
+        for (at, state) in ways.iter_mut().enumerate().filter_map(|(at, state)| Some((at, state.as_mut()?))) {
+            self.pass_by(state, Turn::Branch(at == 0));
+            if let Some(guess) = guess.filter(|_| !self.is_plain_loop_test(state)) {
+                state.way.guesses |= guess[at];
+            }
+            if let Some(id) = tested.filter(|&id| {
+                self.callers.is_empty()
+                    && state[id].null == Null::Yes
+                    && state[id].origin.is_none()
+                    && state[id].source.is_none()
+                    && state[id].roots == 0
+            }) {
+                state[id].since = Some(self.frame.point);
+            }
+        }
+        ways
+    }
+
+    /// Whether there is no branch between two points.
+    pub fn leads_straight(&self, from: Point, to: Point) -> bool {
+        let next = |block: &BlockId| match self.frame.function.block(*block).end {
+            Terminator::Jump(next) if next > *block => Some(next),
+            _ => None,
+        };
+        from < to && std::iter::successors(Some(from.block), next).any(|block| block == to.block)
+    }
+
+    /// A loop's own test passes and fails in due course, unless a turn has left a block for the next one.
+    fn is_plain_loop_test(&self, state: &State) -> bool {
+        let (here, function) = (self.frame.point.block, self.frame.function);
+        function.loops.iter().filter(|looped| looped.head == here).any(|looped| {
+            let is_of_turn = |spot: Spot| {
+                spot.function == function.symbol && (looped.head..looped.exit).contains(&spot.point.block)
+            };
+            state.such(|node| node.kind == Kind::Fresh && node.duty.is_some_and(is_of_turn)).len() == 0
+        })
+    }
+
     fn jump(&mut self, mut state: State, next: BlockId, agenda: &mut Agenda) {
         let (flow, depth) = (self.frame.flow.block(next), self.frame.depth);
         let is_dead = |variable: Variable| {
@@ -463,8 +540,28 @@ impl<'a> Run<'a> {
 
     pub fn report_loss(&mut self, state: &mut State) {
         let is_real = |loss: &Loss| loss.holders == Sieve::ALL || loss.holders.meets(self.ledger.severed);
-        if let Some(Loss { spot, was_given, .. }) = state.lost.take().filter(is_real) {
-            self.doubt_at(spot, Fault::Leak, if was_given { Cause::Taken } else { Cause::Allocated });
+        if let Some(loss @ Loss { spot, was_given, is_sure, .. }) = state.lost.take().filter(is_real) {
+            let cause = if was_given { Cause::Taken } else { Cause::Allocated };
+            self.doubt_at(spot, Fault::Leak, cause);
+            if is_sure && spot.function == self.outer_spot().function {
+                let Point { block, index } = self.frame.point;
+                let is_before_loop =
+                    |last: BlockId| index == 0 && !(block..=last).contains(&spot.point.block);
+                if self.care != Care::Modular
+                    && (!self.callers.is_empty()
+                        || self.frame.flow.block(block).loops_from.is_some_and(is_before_loop))
+                {
+                    // The loop has nothing to do with it, so it is told at the return.
+                    state.lost = Some(loss);
+                } else {
+                    self.testify(
+                        &state.way,
+                        Doubt { point: spot.point, fault: Fault::Leak, cause },
+                        None,
+                        false,
+                    );
+                }
+            }
         }
     }
 

@@ -294,7 +294,14 @@ pub(crate) fn refined_proof(db: &dyn Db, function: Symbol) -> Option<&Proof> {
     #[salsa::tracked(returns(as_ref))]
     fn refined_proof<'db>(db: &'db dyn Db, key: Key<'db>) -> Option<Proof> {
         let function = ir::function(db, key.symbol(db))?.ok()?;
-        Some(analyse(db, function, &|callee| Arc::clone(contract(db, callee)), Care::Refined).1)
+        let care = if proof(db, function.symbol).is_worth_a_trial { Care::Trial } else { Care::Refined };
+        let run = |care: Care| analyse(db, function, &|callee| Arc::clone(contract(db, callee)), care).1;
+        let proof = run(care);
+        Some(if care == Care::Trial && proof.gap.is_some() && proof.witnesses.is_empty() {
+            run(Care::ShortTrial)
+        } else {
+            proof
+        })
     }
     refined_proof(db, Key::new(db, function))
 }

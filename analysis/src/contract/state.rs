@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::Guard;
 use super::bits::{Id, Ids, Sieve};
 use super::node::{Cell, Fill, Kind, Life, Node, Null, Value, View, Written};
+use super::witness::Way;
 use crate::heap::{Range, Spot};
 use crate::ir::{BlockId, Layout, Point, Symbol};
 use crate::limits::LIMITS;
@@ -21,12 +22,14 @@ pub(super) struct Loss {
     pub was_given: bool,
     /// The members that held the blocks. One that was never overwritten or freed holds its block still.
     pub holders: Sieve,
+    /// The block was surely there, and surely this function's to release.
+    pub is_sure: bool,
 }
 
 impl Loss {
     pub fn either(losses: [Option<Self>; 2]) -> Option<Self> {
         losses.into_iter().flatten().reduce(|first, second| {
-            let mut kept = if first.was_given && !second.was_given { second } else { first };
+            let mut kept = std::cmp::min_by_key(first, second, |loss| (!loss.is_sure, loss.was_given));
             kept.holders = first.holders;
             kept.holders |= second.holders;
             kept
@@ -48,6 +51,7 @@ pub(super) struct State {
     pub handler: Option<Point>,
     /// It has needed too many nodes, and means nothing.
     pub has_overflowed: bool,
+    pub way: Way,
 }
 
 impl std::ops::Index<Id> for State {
@@ -255,6 +259,8 @@ impl State {
     pub fn forget_places(&mut self, function: Symbol) {
         let start = Point { block: BlockId(0), index: 0 };
         self.bring_duties_to(Spot { function, point: start }, function);
+        self.such(|node| node.since.is_some()).for_each(|id| self[id].since = None);
+        self.way = self.way.for_callers();
         for id in self.such(|node| node.elements.emptied.is_some()) {
             self[id].elements.emptied = Some(start.block);
         }

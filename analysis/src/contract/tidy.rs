@@ -41,7 +41,9 @@ pub(super) fn collect(state: &mut State) {
         }
     }
     let living = state.reach_without_views(named | views | state.such(outlives));
-    for id in state.such(|node| node.duty.is_some()).without(living) {
+    let lost = state.such(|node| node.duty.is_some()).without(living);
+    let unsure = state.reach_without_views(lost.filter(|&id| !state[id].is_surely_owed()).collect());
+    for id in lost {
         // The caller's block may be one that a shortcut has led to, and then that has the duty.
         let heir = state[id]
             .aliases
@@ -51,9 +53,11 @@ pub(super) fn collect(state: &mut State) {
             state[heir].duty = state[id].duty;
         } else if !state[id].null.is_null() && state[id].life != Life::Freed && !is_immortal(state, id) {
             let was_given = state[id].kind != Kind::Fresh;
-            let holders = state[id].holders();
-            state.lost =
-                Loss::either([state.lost, state[id].duty.map(|spot| Loss { spot, was_given, holders })]);
+            let (holders, is_sure) = (state[id].holders(), !unsure.has(id));
+            state.lost = Loss::either([
+                state.lost,
+                state[id].duty.map(|spot| Loss { spot, was_given, holders, is_sure }),
+            ]);
         }
         state[id].duty = None;
     }

@@ -163,7 +163,7 @@ fn narrate(db: &dyn Db, step: &Step, fault: &str) -> String {
 }
 
 /// A branch's answer is that of its comparison, which is the condition as written or a test against zero.
-fn branch(db: &dyn Db, spot: Spot, answer: bool) -> String {
+pub(super) fn branch(db: &dyn Db, spot: Spot, answer: bool) -> String {
     let function = ir::function(db, spot.function).and_then(Result::ok);
     let written = place_of(db, spot).and_then(|place| quote(db, &place.span));
     let (Some(function), Some(written)) = (function, written) else {

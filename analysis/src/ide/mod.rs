@@ -35,5 +35,6 @@ mod tests;
 mod trace;
 mod type_reports;
 mod types;
+mod witnessed;
 mod words;
 mod workspace;

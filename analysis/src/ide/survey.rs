@@ -6,7 +6,7 @@ use std::path::Path;
 use rustc_hash::FxHashSet;
 
 use super::api::Finding;
-use super::findings;
+use super::{findings, witnessed};
 use crate::db::Db;
 use crate::exec::Root;
 use crate::ir::{Definition, Symbol};
@@ -40,6 +40,10 @@ impl Survey {
             Found::Definite { witness, at, source } => {
                 self.faulty.extend(witness.suspicion.fault.blocks_proof().then_some(at.function));
                 (findings::definite(db, witness, at), Some(source))
+            }
+            Found::InContract(function, witness) => {
+                self.faulty.insert(function);
+                (witnessed::finding(db, function, witness), None)
             }
             Found::Possible(suspicion) => (findings::possible(db, suspicion), None),
         };

@@ -59,6 +59,23 @@ pub(crate) fn is_proved_owner(db: &dyn Db, member: Member) -> bool {
     cell.is_some_and(|cell| super::unchecked(db, &Fact::Role(cell)).is_none())
 }
 
+/// Whether only a record's destructor can see to what a member owns: it is the one way to its block, and
+/// whatever else releases that block puts in another.
+pub(crate) fn must_release(db: &dyn Db, member: Member) -> bool {
+    #[salsa::interned]
+    struct MemberKey<'db> {
+        #[returns(copy)]
+        member: Member,
+    }
+    #[salsa::tracked(returns(copy))]
+    fn must_release<'db>(db: &'db dyn Db, key: MemberKey<'db>) -> bool {
+        let is_it =
+            |owner: &Owner| owner.member == key.member(db) && owner.keep.is_some() && !owner.is_cleared;
+        owners(db).fields.iter().any(is_it)
+    }
+    must_release(db, MemberKey::new(db, member))
+}
+
 /// A plain member that owns one block, which is no node of a structure.
 #[derive(Debug, PartialEq, Eq)]
 struct Owner {
@@ -66,6 +83,8 @@ struct Owner {
     member: Member,
     /// If it is the sole owner of fresh blocks.
     keep: Option<Duty>,
+    /// Some function releases it, and puts in no other block.
+    is_cleared: bool,
 }
 
 /// What one function does, itself or by handing a pointer to a callee. Unseen code may do anything.
@@ -114,6 +133,7 @@ struct Census {
     /// It gets a block as its record is made.
     filled: FxHashSet<CellId>,
     released: FxHashSet<CellId>,
+    cleared: FxHashSet<CellId>,
 }
 
 fn params(origins: &[Origin]) -> impl Iterator<Item = u32> {
@@ -215,6 +235,13 @@ impl<'a> Project<'a> {
         for ((_, body), deeds) in self.flows.each_body().zip(&self.deeds) {
             let evidence = body.evidence();
             census.released.extend(&deeds.released);
+            let is_renewed = |cell: &CellId| {
+                evidence
+                    .stores
+                    .iter()
+                    .any(|store| body.cells_at(store.to).contains(cell) && !body.is_null(store.value))
+            };
+            census.cleared.extend(deeds.released.iter().filter(|cell| !is_renewed(cell)));
             census.shown.extend(loaded(&body.result).filter(|_| body.is_open));
             let outlives = |cell: &&CellId| {
                 let is_holder = |&other: &CellId| {
@@ -288,6 +315,11 @@ impl<'a> Project<'a> {
             && !census.shared.contains(&cell)
             && (is_released || !census.shown.contains(&cell));
         let is_filled = census.filled.contains(&cell) && !census.emptied.contains(&cell);
-        Some(Owner { cell, member, keep: is_sole.then_some(Duty::Keep { is_filled, is_released }) })
+        Some(Owner {
+            cell,
+            member,
+            keep: is_sole.then_some(Duty::Keep { is_filled, is_released }),
+            is_cleared: census.cleared.contains(&cell),
+        })
     }
 }

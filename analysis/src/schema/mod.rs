@@ -15,7 +15,7 @@ mod pointer;
 mod view;
 
 pub(crate) use check::*;
-pub(crate) use duties::{Duty, duties, is_proved_owner};
+pub(crate) use duties::{Duty, duties, is_proved_owner, must_release};
 pub(crate) use entry::{Found, load_at, unproved_owner_at};
 pub(crate) use flows::{Cell, CellId, Flows, RecordId, flows};
 pub(crate) use holding::{Hold, Holder, Holding, WayBack, has_constructor, holding, way_back};

@@ -1,6 +1,7 @@
 //! Which faults are reported, and where.
 
 use super::runs::{Runs, mains_of};
+use crate::contract;
 use crate::db::Db;
 use crate::exec::{self, Root, Witness};
 use crate::fault::{Fault, Suspicion};
@@ -15,6 +16,8 @@ pub(crate) enum Found<'db> {
         at: Spot,
         source: (Root, usize),
     },
+    /// The function's own contract shows it.
+    InContract(Symbol, &'db contract::Witness),
     Possible(Suspicion),
 }
 
@@ -28,12 +31,32 @@ pub(crate) fn found_for<'db>(db: &'db dyn Db, function: Symbol, seen: &mut Vec<R
         && !prepass::callers(db, function).is_empty();
     let is_followed = !mains.is_empty()
         && programs.clone().all(|root| exec::examine(db, root).is_some_and(|run| !run.standing.has_gap()));
-    if !(Runs::of(db, function).closed || is_private && is_followed) && super::alone(db, function).is_some() {
+    let is_open = !(Runs::of(db, function).closed || is_private && is_followed);
+    let alone = is_open.then(|| super::alone(db, function)).flatten();
+    if alone.is_some() {
         runs.push((Root { function, library: true }, !is_private));
     }
     runs.retain(|(root, _)| !seen.contains(root));
     seen.extend(runs.iter().map(|(root, _)| *root));
-    runs.into_iter().flat_map(|(root, takes_any_arguments)| found_by(db, root, takes_any_arguments)).collect()
+    let mut found: Vec<Found> = runs
+        .into_iter()
+        .flat_map(|(root, takes_any_arguments)| found_by(db, root, takes_any_arguments))
+        .collect();
+    if is_open && alone.is_none_or(|run| run.standing.trouble.is_some()) {
+        let is_known = |fault: Fault| {
+            found.iter().any(|found| matches!(found, Found::Definite { witness, at, .. } if at.function == function && (witness.suspicion.fault == Fault::Leak) == (fault == Fault::Leak)))
+        };
+        let new: Vec<_> =
+            witnesses(db, function).iter().filter(|witness| !is_known(witness.doubt.fault)).collect();
+        found.extend(new.into_iter().map(|witness| Found::InContract(function, witness)));
+    }
+    found
+}
+
+fn witnesses(db: &dyn Db, function: Symbol) -> &[contract::Witness] {
+    let first = contract::proof(db, function);
+    let second = (!first.doubts.is_empty()).then(|| contract::refined_proof(db, function)).flatten();
+    &second.filter(|second| second.gap.is_none() || !second.witnesses.is_empty()).unwrap_or(first).witnesses
 }
 
 fn found_by(db: &dyn Db, root: Root, takes_any_arguments: bool) -> Vec<Found<'_>> {

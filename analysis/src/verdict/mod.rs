@@ -73,7 +73,7 @@ pub(crate) fn rule(db: &dyn Db, function: Symbol) -> Ruling {
             spot: Spot { function, point: doubt.point },
             premise: Premise::Present,
         });
-        let assumptions = run.assumptions.iter().copied().chain(present).collect();
+        let assumptions = run.assumptions.iter().chain(&proof.assumptions).copied().chain(present).collect();
         return Ruling::Proved(Grounds { assumptions, given: proof.given.clone() });
     }
     match (proof.gap, owning.or(proof.doubts.first())) {
