@@ -1,17 +1,17 @@
 //! A call as a match and a frame: the paths of a contract are followed in the caller's state, and all that
 //! they do not lead to stays as it was.
 
+use super::Contract;
 use super::bits::{GLOBALS, Id, Ids, Roots, Sieve, VARIABLE_ARGUMENTS, parameter};
 use super::ledger::Cause;
-use super::node::{Cell, Fill, Kind, Life, Node, Null, Value, View, Written};
+use super::meet::Peeked;
+use super::node::{Cell, Kind, Life, Node, Null, Value, View, Written};
 use super::numbers::{self, Tester};
 use super::origin::{Access, Origin, Step};
 use super::release::Contents;
 use super::run::{RESULT, Run};
 use super::state::State;
-use super::{Contract, Effects, Guard, Need};
-use crate::fault::{Fault, Premise};
-use crate::heap::Range;
+use crate::fault::Fault;
 use crate::ir::Scalar;
 
 /// The arguments of one call.
@@ -24,10 +24,17 @@ pub(super) struct Call<'a> {
 
 impl Call<'_> {
     /// The arguments that a set of roots stands for.
-    fn under(&self, roots: Roots) -> impl Iterator<Item = Value> {
+    pub fn under(&self, roots: Roots) -> impl Iterator<Item = Value> {
         let root = move |index: usize| if index < self.named { parameter(index) } else { VARIABLE_ARGUMENTS };
         self.args.iter().enumerate().filter(move |(index, _)| roots & root(*index) != 0).map(|(_, arg)| *arg)
     }
+}
+
+/// The nodes of a case that stand for the caller's, those nearest to the parameters first.
+fn given(case: &State) -> Vec<Id> {
+    let mut given: Vec<Id> = case.such(|node| node.origin.is_some()).collect();
+    given.sort_by_key(|&id| case[id].origin.as_ref().map(|origin| origin.depth));
+    given
 }
 
 /// An argument that the case finds NULL, and that the caller has from its own caller without a test.
@@ -38,124 +45,7 @@ matches!(value, Value::At(id, 0) if state[id].null == Null::Quietly && state[id]
 })
 }
 
-/// What a path leads to, as far as the caller has looked.
-enum Peeked {
-    Known(Value),
-    /// The same is asked of the caller's caller.
-    Given(Origin),
-    Unknown,
-}
-
 impl Run<'_> {
-    fn peek(&mut self, state: &mut State, origin: &Origin, call: &Call) -> Option<Peeked> {
-        Some(match *origin.step {
-            Step::Parameter(index) => Peeked::Known(*call.args.get(index)?),
-            Step::Global(_) => state
-                .with_key(origin.key)
-                .map_or(Peeked::Given(origin.clone()), |id| Peeked::Known(Value::At(id, 0))),
-            Step::Load { ref from, offset, access } => {
-                let (holder, offset) = match self.peek(state, from, call)? {
-                    Peeked::Known(holder) => {
-                        let (id, offset) = state.place(holder.shifted(offset))?;
-                        match state[id].read(offset, offset + access.bytes()) {
-                            None => (state[id].origin.clone(), offset),
-                            Some(Value::Unread | Value::Owed | Value::Data) => return Some(Peeked::Unknown),
-                            Some(value) => return Some(Peeked::Known(value)),
-                        }
-                    }
-                    Peeked::Given(holder) => (Some(holder), offset),
-                    Peeked::Unknown => (None, offset),
-                };
-                let is_as_given = !state.blurred.meets(Sieve::member(access.member, true));
-                holder
-                    .filter(|_| is_as_given)
-                    .and_then(|holder| holder.then(offset, access))
-                    .map_or(Peeked::Unknown, Peeked::Given)
-            }
-        })
-    }
-
-    fn may_hold(&mut self, state: &mut State, guard: &Guard, call: &Call) -> bool {
-        let Some(Peeked::Known(value)) = self.peek(state, &guard.origin, call) else { return true };
-        match numbers::range_of(state, value) {
-            _ if guard.is_nonzero && state.is_null(value) => false,
-            Some(range) => range.least <= guard.range.most && guard.range.least <= range.most,
-            None => {
-                guard.range != Range::new(0, 0)
-                    || value != Value::Text && state.block(value).is_none_or(|id| state[id].null != Null::No)
-            }
-        }
-    }
-
-    /// Holds the caller to a precondition.
-    pub fn meet(&mut self, state: &mut State, needs: &[Need], call: &Call) {
-        let (mut freed, mut touched) = (Ids::default(), Ids::default());
-        let mut twice = Ids::default();
-        for need in needs {
-            if let (true, Step::Load { from, offset, access }) = (need.is_discarded, &*need.origin.step)
-                && let Some(Peeked::Known(holder)) = self.peek(state, from, call)
-                && let Some((id, offset)) = state.place(holder.shifted(*offset))
-            {
-                if needs.iter().any(|holder| holder.is_freed && holder.origin.key == from.key) {
-                    self.check_discard(state, id, offset, *access);
-                }
-                continue;
-            }
-            let (point, peeked) = (self.outer_point(), self.peek(state, &need.origin, call));
-            let is_present = matches!(peeked, Some(Peeked::Known(value)) if state.block(value).is_some_and(|id| state[id].null == Null::No));
-            let is_not_null = need.is_not_null
-                && !is_present
-                && need.guards.iter().all(|guard| self.may_hold(state, guard, call));
-            match peeked {
-                Some(Peeked::Known(value)) => {
-                    if is_not_null && !need.guards.is_empty() {
-                        // The call may yet take another path, so nothing is learnt.
-                        self.require_present(&mut state.clone(), value, call.cause);
-                    } else if is_not_null {
-                        self.require_present(state, value, call.cause);
-                    } else if value == Value::Junk && need.is_used && !need.is_not_null {
-                        self.doubt(Fault::JunkDeref, call.cause);
-                    }
-                    let (Some(block), Value::At(id, offset)) =
-                        (state.block(value).filter(|_| !state.is_null(value)), value)
-                    else {
-                        continue;
-                    };
-                    if need.is_used && need.origin.depth > 0 && state[block].life == Life::Freed {
-                        // Which paths of the callee get that far is not known.
-                        self.doubt(Fault::UseAfterFree, call.cause);
-                    } else if need.is_used && !need.is_freed {
-                        self.require_live(state, block, Fault::UseAfterFree, call.cause);
-                    }
-                    if need.bytes > 0
-                        && (state[id].size.is_some()
-                            || state[id].view.is_some()
-                            || state[id].kind == Kind::Fresh)
-                    {
-                        self.require_room(state, id, offset, Some(need.bytes), call.cause);
-                    }
-                    twice = twice | touched.and(state[block].aliases | Ids::of(block));
-                    touched.add(block);
-                    freed = if need.is_freed { freed | state[block].aliases | Ids::of(block) } else { freed };
-                }
-                Some(Peeked::Given(origin)) => {
-                    let own = self.ledger.need(&origin, point);
-                    if is_not_null {
-                        own.require(state.guards());
-                    }
-                    own.is_used |= need.is_used;
-                    own.bytes = own.bytes.max(need.bytes);
-                }
-                Some(Peeked::Unknown) if is_not_null => self.assume(Premise::Present),
-                Some(Peeked::Unknown) | None => {}
-            }
-        }
-        // A contract is for arguments that are separate.
-        if twice.meets(freed) {
-            self.doubt(Fault::UseAfterFree, call.cause);
-        }
-    }
-
     /// Follows a path, and unfolds what it passes.
     fn resolve(&mut self, state: &mut State, origin: &Origin, call: &Call) -> Option<Value> {
         match *origin.step {
@@ -169,19 +59,11 @@ impl Run<'_> {
         }
     }
 
-    /// Takes the state through one case, and gives the result; `None` if the case does not apply.
-    pub fn apply(
-        &mut self,
-        state: &mut State,
-        contract: &Contract,
-        case: &State,
-        call: &Call,
-    ) -> Option<Value> {
+    /// What each part of the case's entry heap is in the caller's state; `None` if the case does not apply.
+    fn match_case(&mut self, state: &mut State, case: &State, call: &Call) -> Option<Vec<Option<Value>>> {
         let mut images: Vec<Option<Value>> = vec![None; Ids::CAPACITY];
         let mut is_guess = case.way.guesses != 0;
-        let mut given: Vec<Id> = case.such(|node| node.origin.is_some()).collect();
-        given.sort_by_key(|&id| case[id].origin.as_ref().map(|origin| origin.depth));
-        for &id in &given {
+        for id in given(case) {
             let node = &case[id];
             let Some(value) = node.origin.as_ref().and_then(|origin| self.resolve(state, origin, call))
             else {
@@ -211,6 +93,18 @@ impl Run<'_> {
         if is_guess {
             self.guess(state);
         }
+        Some(images)
+    }
+
+    /// Takes the state through one case, and gives the result; `None` if the case does not apply.
+    pub fn apply(
+        &mut self,
+        state: &mut State,
+        contract: &Contract,
+        case: &State,
+        call: &Call,
+    ) -> Option<Value> {
+        let mut images = self.match_case(state, case, call)?;
         let spared: Ids = images.iter().flatten().filter_map(|&value| state.block(value)).collect();
         // The callee answers for what it takes out of the caller's heap, unless it says where that went,
         // or never looked at it.
@@ -245,7 +139,7 @@ impl Run<'_> {
                 state[own].write(Cell { value, ..*cell });
             }
         }
-        for &id in &given {
+        for id in given(case) {
             let Some(holder) = images[usize::from(id)].filter(|_| !case[id].is_number()) else { continue };
             for cell in case[id].cells.iter().filter(|cell| cell.written != Written::No) {
                 let value = image(cell.value);
@@ -427,7 +321,7 @@ impl Run<'_> {
             }
             state[own].elements.are_owned |=
                 node.elements.are_owned && node.life < Life::Doubtful && !node.elements.are_drained;
-            if node.is_kept || node.life == Life::Doubtful && !node.is_root() {
+            if node.is_kept || node.life == Life::Doubtful && !(node.is_root() && contract.is_proved) {
                 state.drain_arrays_of(own);
                 let (is_given, kept) = (state[own].origin.is_some(), &mut state[own]);
                 (kept.duty, kept.is_loose) = (None, true);
@@ -449,87 +343,6 @@ impl Run<'_> {
                     state[own].life = state[own].life.max(Life::Doubtful);
                 }
                 _ => {}
-            }
-        }
-    }
-
-    pub fn free_below(&mut self, state: &mut State, effects: &Effects, spared: Ids, call: &Call) {
-        for &(root, kinds) in &effects.freed_below {
-            if root == GLOBALS {
-                self.thin(state, None, GLOBALS, kinds, spared);
-            } else if root == VARIABLE_ARGUMENTS && call.args.len() <= call.named {
-                self.ledger.effects.free_below(root, kinds);
-            }
-            for block in call.under(root).filter_map(|arg| state.block(arg)).collect::<Vec<_>>() {
-                self.thin(state, Some(block), state[block].roots, kinds, spared);
-                if root == VARIABLE_ARGUMENTS && kinds.meets(Sieve::kind(state[block].family())) {
-                    state[block].life = state[block].life.max(Life::Doubtful);
-                }
-            }
-        }
-    }
-
-    /// Forgets the cells that a callee may write without naming them.
-    pub fn blur(&mut self, state: &mut State, effects: &Effects, call: &Call) {
-        let Effects { written, written_below, .. } = *effects;
-        if effects.keeps_variable_arguments {
-            self.ledger.effects.keeps_variable_arguments |= call.args.len() <= call.named;
-            call.under(VARIABLE_ARGUMENTS).for_each(|arg| state.surrender(arg));
-        }
-        if written.is_empty() {
-            return;
-        }
-        self.ledger.severed |= written;
-        let passed: Ids = call.under(written_below).filter_map(|arg| state.block(arg)).collect();
-        let below = passed.fold(written_below & GLOBALS, |roots, id| roots | state[id].roots);
-        self.ledger.effects.written_below |=
-            below | if call.args.len() <= call.named { written_below & VARIABLE_ARGUMENTS } else { 0 };
-        let is_public = below != 0 || passed.into_iter().any(|id| !state[id].is_private());
-        let public = if is_public {
-            state.such(|node| !node.is_private() && !node.is_number() && node.view.is_none())
-        } else {
-            Ids::default()
-        };
-        if is_public {
-            state.blurred |= written;
-        }
-        for id in state
-            .reach(passed | public)
-            .filter(|&id| !state[id].is_number() && state[id].life != Life::Freed)
-            .collect::<Ids>()
-        {
-            let is_hit = |cell: &Cell| {
-                cell.value != Value::Unread
-                    && (written.meets(Sieve::member(cell.member, cell.is_pointer))
-                        || cell.member.is_none() && cell.value.is_uniform())
-            };
-            for at in
-                (0..state[id].cells.len()).filter(|&at| is_hit(&state[id].cells[at])).collect::<Vec<_>>()
-            {
-                state.blur_cell(id, at);
-            }
-            let is_plain = |node: &Node| {
-                written.meets(Sieve::member(None, true))
-                    || written.meets(Sieve::member(None, false)) && node.record().is_none()
-            };
-            if matches!(state[id].fill, Fill::Junk | Fill::Zero) {
-                let fields = state[id].record().map_or(&[][..], |record| &record.as_ref().fields);
-                let is_written = |field: &'static crate::ir::Field| {
-                    let member =
-                        state[id].record().and_then(|record| crate::ir::members_to(record, field).pop());
-                    written.meets(Sieve::member(member, field.is_pointer()))
-                };
-                let hit: Vec<_> = fields.iter().filter(|field| is_written(field)).collect();
-                let is_crowded = hit.len() > crate::limits::LIMITS.contracts.case_numbers;
-                for field in hit.into_iter().filter(|_| !is_crowded) {
-                    let bytes = field.repeat.map_or(field.scalar.bytes().into(), |repeat| {
-                        repeat.count.map_or(1 << 41, |count| count * repeat.stride)
-                    });
-                    state.cover(id, field.offset as i64, (field.offset + bytes) as i64);
-                }
-                if is_crowded || fields.is_empty() && is_plain(&state[id]) {
-                    state[id].fill = Fill::Unknown;
-                }
             }
         }
     }

@@ -8,7 +8,6 @@
 
 use std::sync::Arc;
 
-use super::bits::Id;
 use super::ledger::Doubt;
 use super::node::{Kind, Life, Node, Null, Value};
 use super::numbers::range_of;
@@ -76,12 +75,10 @@ impl Way {
     pub fn either(first: &Self, second: &Self) -> Self {
         // The two ways of a branch have neighbouring bits.
         let opposite = |guesses: u64| (guesses & EVEN) << 1 | guesses >> 1 & EVEN;
-        let lifted = |way: &Self, other: &Self| Self {
-            guesses: way.guesses & !opposite(other.guesses),
-            ..way.clone()
-        };
-        let cost = |way: &Self| (way.guesses.count_ones(), way.has_failed_allocation);
-        let mut plainer = std::cmp::min_by_key(lifted(first, second), lifted(second, first), cost);
+        let both = (first.guesses & !opposite(second.guesses)) | (second.guesses & !opposite(first.guesses));
+        let cost = |way: &&Self| (way.guesses.count_ones(), way.has_failed_allocation);
+        let mut plainer = std::cmp::min_by_key(first, second, cost).clone();
+        plainer.guesses = std::cmp::min_by_key(plainer.guesses, both, |guesses| guesses.count_ones());
         let is_plain = |way: &Self| way.guesses == plainer.guesses && !way.has_failed_allocation;
         plainer.has_failed_allocation = [first, second].iter().any(|way| way.has_failed_allocation)
             && !is_plain(first)
@@ -114,18 +111,16 @@ impl State {
         }
     }
 
-    /// Whether both answers to a comparison are surely possible. Two unknowns are tied by it.
+    /// Whether both answers to a comparison are surely possible. That is never known of two unknowns, and it ties them.
     pub fn is_open_question(&mut self, operands: [Value; 2]) -> bool {
         let are_free = operands.iter().all(|&operand| self.is_free(operand));
         let [Some(left), Some(right)] = operands.map(Value::node) else { return are_free };
-        let is_untested = |id: Id| self[id].is_number() && !self[id].was_read;
-        let is_open = are_free && is_untested(left) && is_untested(right);
         for id in [left, right] {
             if self[id].is_number() && !self[id].is_vague {
                 self[id].is_vague = true;
             }
         }
-        is_open
+        false
     }
 
     /// The block may have been handed on, or freed, in a way that the state does not show.
