@@ -144,7 +144,9 @@ pub(super) fn assume_null(state: &mut State, value: Value, tester: Tester) -> bo
         Null::Unset => return true,
         _ => Null::Yes,
     };
-    state.way.has_failed_allocation |= state[id].kind == Kind::Fresh && state[id].null == Null::Untested;
+    // A block with nothing in it yet comes straight from an allocator.
+    state.way.has_failed_allocation |=
+        state[id].kind == Kind::Fresh && (state[id].null == Null::Untested || state[id].cells.is_empty());
     let node = &mut state[id];
     (node.null, node.life, node.duty) = (null, Life::Live, None);
     // What a block that is not there would have held is not there either.

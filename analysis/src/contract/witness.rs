@@ -79,7 +79,7 @@ impl Way {
         let cost = |way: &&Self| (way.guesses.count_ones(), way.has_failed_allocation);
         let mut plainer = std::cmp::min_by_key(first, second, cost).clone();
         plainer.guesses = std::cmp::min_by_key(plainer.guesses, both, |guesses| guesses.count_ones());
-        let is_plain = |way: &Self| way.guesses == plainer.guesses && !way.has_failed_allocation;
+        let is_plain = |way: &Self| way.guesses == 0 && !way.has_failed_allocation;
         plainer.has_failed_allocation = [first, second].iter().any(|way| way.has_failed_allocation)
             && !is_plain(first)
             && !is_plain(second);
