@@ -32,9 +32,7 @@ impl State {
             let is_better = self[id]
                 .layout
                 .is_none_or(|old| (old.is_record(), old.size) < (layout.is_record(), layout.size));
-            if is_better && matches!(self[id].kind, Kind::Fresh | Kind::Outer)
-                || self[id].view.is_some() && is_better
-            {
+            if is_better && (matches!(self[id].kind, Kind::Fresh | Kind::Outer) || self[id].view.is_some()) {
                 self[id].layout = Some(layout);
             }
         }

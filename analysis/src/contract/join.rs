@@ -454,7 +454,9 @@ impl Join<'_> {
             (Loss::either([first.lost, second.lost]), first.handler.or(second.handler));
         joined.way = Way::either(&first.way, &second.way);
         if let Some(loss) = &mut joined.lost {
-            loss.is_sure &= first.lost.map(|loss| loss.spot) == second.lost.map(|loss| loss.spot);
+            loss.is_sure = [first, second]
+                .iter()
+                .all(|side| side.lost.is_some_and(|own| own.is_sure && own.spot == loss.spot));
         }
         joined.has_overflowed |= first.has_overflowed || second.has_overflowed;
         joined

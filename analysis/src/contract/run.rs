@@ -401,7 +401,7 @@ impl<'a> Run<'a> {
             if exit.blurred != blurred {
                 effects.written_below = u32::MAX;
             }
-            effects.written |= std::mem::replace(&mut exit.blurred, Sieve::default());
+            effects.written |= std::mem::take(&mut exit.blurred);
             (exit.handler, exit.lost) = (None, None);
             exit.forget_places(self.frame.function.symbol);
             pool.add(exit);

@@ -314,6 +314,7 @@ impl State {
 impl std::fmt::Debug for State {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(formatter, "{:?} lost {:?}", self.variables, self.lost.map(|loss| loss.spot.point))?;
+        write!(formatter, " guesses {:x}", self.way.guesses)?;
         for (id, node) in self.ids.map(|id| (id, &self[id])) {
             let member =
                 |member: Option<crate::ir::Member>| member.map_or("", |member| member.as_ref().name.as_ref());
