@@ -7,7 +7,7 @@ use super::origin::Origin;
 use super::{Effects, Need, Witness};
 use crate::fault::{Assumption, Fault, Obstacle};
 use crate::heap::Spot;
-use crate::ir::{Member, Point, Symbol};
+use crate::ir::{BlockId, Member, Point, Symbol};
 
 /// A fault that is not ruled out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -75,6 +75,9 @@ pub(super) struct Ledger {
     pub effects: Effects,
     /// How many have been made.
     pub guesses: u32,
+    /// For each loop, where the blocks come from that were owed when it was entered, and whether each still is
+    /// after every turn.
+    pub owed_in_loops: BTreeMap<BlockId, Vec<(Point, bool)>>,
     pub visited: BTreeSet<Point>,
     /// The members that may have let go of their blocks: they were overwritten, or their record was freed.
     pub severed: Sieve,

@@ -65,11 +65,8 @@ impl Run<'_> {
             (_, Scalar::Int(ty)) => {
                 // Whoever reads a count holds one of its references.
                 let least = if holding.hold == Hold::Count { 1 } else { ty.limits().0 };
-                let is_vague = origin.is_none() || holding.hold == Hold::Count;
-                Value::At(
-                    state.add(Node { origin, is_vague, ..Node::number(Range::new(least, ty.limits().1)) }),
-                    0,
-                )
+
+                Value::At(state.add(Node { origin, ..Node::number(Range::new(least, ty.limits().1)) }), 0)
             }
             _ => self.unfold(state, id, (access, holding), origin, found == Some(Value::Owed)),
         };
@@ -152,7 +149,8 @@ impl Run<'_> {
         let fill = if origin.is_some() { Fill::Given } else { Fill::Unknown };
         let mut node = Node { origin, source: access.member, ..Node::new(Kind::Outer, access.pointee, fill) };
         (node.above, node.roots) = (state[holder].above | Ids::of(holder), state[holder].roots);
-        (node.elements.are_owned, node.is_vague) = (holding.owns_elements, node.origin.is_none());
+        // The fields of a record are tied by invariants that the schema does not have.
+        (node.elements.are_owned, node.is_vague) = (holding.owns_elements, true);
         node.duty = (holding.hold.owns() || is_owed).then(|| self.spot());
         node.owner = access.member.filter(|_| !is_owed && !state[state.base(holder)].is_private());
         node.is_loose = holding.hold == Hold::Inner;

@@ -66,9 +66,8 @@ fn derived(state: &mut State, operand: Value, operation: u64, range: Range) -> V
         return known;
     }
     let value = state.add_number(range);
-    if let Some(new) = value.node() {
-        state[new].is_vague = state[id].is_vague || state[id].was_read;
-    }
+    // A test of either says something of the other, which is not kept.
+    state[id].is_vague = true;
     state[id].write(Cell { written: Written::No, ..Cell::span(start, start + 1, value) });
     value
 }

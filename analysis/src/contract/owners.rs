@@ -243,7 +243,9 @@ impl Run<'_> {
                 } else if is_payload
                     && state[target].origin.is_some()
                     && rival.is_some_and(|rival| {
-                        rival != id && [rival, id].iter().any(|&holder| state[holder].kind == Kind::Fresh)
+                        rival != id
+                            && ([rival, id].iter().any(|&holder| state[holder].kind == Kind::Fresh)
+                                || self.is_last_word(state[id].record()))
                     })
                 {
                     self.doubt(Fault::DoubleFree, Cause::Shared(member));

@@ -223,6 +223,7 @@ impl<'a> Run<'a> {
             if point.index > 0 || self.frame.flow.block(point.block).loops_from.is_some() {
                 let pool = invariants.entry(point).or_insert_with(|| Pool::new(self.room(), Growth::Widened));
                 pool.narrow(self.room());
+                self.watch_loop(&states);
                 for mut state in states {
                     self.report_loss(&mut state);
                     pool.add(state);
@@ -385,6 +386,7 @@ impl<'a> Run<'a> {
 
     fn conclude(mut self, exits: Vec<State>) -> (Contract, Proof) {
         self.settle_skipped();
+        self.drop_disputed_witnesses();
         let Ledger { mut proof, needs, mut effects, severed, .. } = self.ledger;
         let mut pool = Pool::new(LIMITS.contracts.cases, Growth::Exact);
         for mut exit in exits {

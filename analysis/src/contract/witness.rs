@@ -6,6 +6,7 @@
 //! both ways are joined again, or all the states that reach some line share it. The latter takes each
 //! line of the function to be reachable, which is what its author took it to be.
 
+use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
 use super::ledger::Doubt;
@@ -197,6 +198,35 @@ impl Run<'_> {
             let shared = states.iter().fold(u64::MAX, |shared, state| shared & state.way.guesses);
             states.iter_mut().for_each(|state| state.way.guesses &= !shared);
         }
+    }
+
+    /// `states` are about to start a turn.
+    pub fn watch_loop(&mut self, states: &[State]) {
+        if !self.is_on_trial() {
+            return;
+        }
+        let owed = |state: &State| -> Vec<Point> {
+            state.such(Node::is_surely_owed).filter_map(|id| Some(state[id].duty?.point)).collect()
+        };
+        match self.ledger.owed_in_loops.entry(self.frame.point.block) {
+            Entry::Vacant(entry) => {
+                _ = entry.insert(states.iter().flat_map(owed).map(|made| (made, true)).collect())
+            }
+            Entry::Occupied(entry) => {
+                for (made, is_owed) in entry.into_mut() {
+                    *is_owed &= states.iter().all(|state| owed(state).contains(made));
+                }
+            }
+        }
+    }
+
+    /// Where some turn of a loop sees to a block, that turn may be sure to come.
+    pub fn drop_disputed_witnesses(&mut self) {
+        let loops = &self.ledger.owed_in_loops;
+        self.ledger.proof.witnesses.retain(|witness| {
+            let mut passed = witness.path.iter().filter_map(|(point, _)| loops.get(&point.block));
+            !passed.any(|owed| owed.contains(&(witness.doubt.point, false)))
+        });
     }
 
     pub fn pass_by(&self, state: &mut State, turn: Turn) {
