@@ -136,6 +136,12 @@ impl Run<'_> {
             (Null::Yes, _) if node.since.is_some() && !node.is_unsettled && cause == Cause::Here => {
                 self.fault(state, id, Fault::NullDeref, cause)
             }
+            (Null::Maybe, _)
+                if let Some(link) =
+                    node.source.filter(|&link| self.holding(Holder::Member(link, None)).may_end) =>
+            {
+                self.doubt(Fault::NullDeref, Cause::Ended(link))
+            }
             (Null::Yes | Null::Maybe, _) => self.doubt(Fault::NullDeref, cause),
             (Null::Unset, _) => self.doubt(Fault::JunkDeref, cause),
         }

@@ -576,7 +576,12 @@ fn attributes(first: &Node, second: &Node, growth: Growth) -> Node {
         was_compared: first.was_compared && second.was_compared,
         differs_from: first.differs_from.clone().filter(|_| first.differs_from == second.differs_from),
         is_element: first.is_element || second.is_element,
-        source: first.source.or(second.source),
+        // What matters most of a source is whether a chain may end there.
+        source: if second.null == Null::Maybe && first.null != Null::Maybe {
+            second.source.or(first.source)
+        } else {
+            first.source.or(second.source)
+        },
         owner: match (first.duty, second.duty) {
             (Some(_), None) => first.owner,
             (None, Some(_)) => second.owner,

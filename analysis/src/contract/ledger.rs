@@ -36,10 +36,12 @@ pub(crate) enum Cause {
     Dangling(Member),
     /// It has the same block as another owner.
     Shared(Member),
+    /// A chain along this link is followed past where it may end.
+    Ended(Member),
 }
 
 impl Doubt {
-    /// Whether it is about what the caller's heap owns, which only a contract keeps track of.
+    /// Whether it is about what the caller's heap owns, or where that ends. Only a contract keeps track of it.
     pub fn is_of_ownership(self) -> bool {
         !matches!(self.cause, Cause::Here | Cause::Call(_) | Cause::Allocated)
     }

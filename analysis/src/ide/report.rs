@@ -130,6 +130,7 @@ fn explain_doubt(db: &dyn Db, Doubt { point, fault, cause }: Doubt, function: Sy
         Cause::Allocated => "the block that is allocated here is lost".to_owned(),
         Cause::Taken => "the block that is taken here is lost with its owner".to_owned(),
         Cause::Forgotten(member) => format!("what `{}` owns is lost with its record", member.name),
+        Cause::Ended(link) => format!("a chain along `{}` is followed past its end", link.name),
         Cause::Elements => "what the elements of an array own is lost with it".to_owned(),
         Cause::Overwritten(member) => format!("what `{}` owned is lost when it is overwritten", member.name),
         Cause::Dangling(member) => format!("`{}` is left pointing at a freed block", member.name),

@@ -5,6 +5,7 @@ use regex_lite::Regex;
 
 use super::claims::FieldClaim;
 use super::heap::Heap;
+use super::library::LINKS;
 use super::roles;
 use crate::generated::memory::{NULL, Value};
 use crate::generated::syntax::slot_of;
@@ -22,6 +23,8 @@ pub struct Contracts {
 pub struct Promised<'c> {
     assumptions: &'c [Assumption],
     is_block_passed_twice: bool,
+    /// The schema says that a link owns nothing, so the caller should have kept the nodes. The driver never does.
+    are_nodes_lent: bool,
 }
 
 impl Contracts {
@@ -38,7 +41,13 @@ impl Contracts {
         let blocks: Vec<_> =
             arguments.iter().filter_map(|(_, value)| heap.memory.live_target(*value)).collect();
         let is_block_passed_twice = (1..blocks.len()).any(|at| blocks[..at].contains(&blocks[at]));
-        is_promised.then_some(Promised { assumptions, is_block_passed_twice })
+        let is_lent =
+            |link: &&str| LINKS.contains(link) && self.schema.iter().all(|claim| claim.field != *link);
+        is_promised.then_some(Promised {
+            assumptions,
+            is_block_passed_twice,
+            are_nodes_lent: self.fields.iter().any(is_lent),
+        })
     }
 }
 
@@ -55,7 +64,9 @@ impl Promised<'_> {
                 .iter()
                 .any(|words| assumption.message.contains(words))
         };
-        self.is_block_passed_twice || self.assumptions.iter().any(is_it)
+        self.is_block_passed_twice
+            || fault == Code::Leak && self.are_nodes_lent
+            || self.assumptions.iter().any(is_it)
     }
 }
 
