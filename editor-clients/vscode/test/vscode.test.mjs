@@ -147,11 +147,11 @@ describe("in a trusted folder", () => {
     await window.page.getByText(`Ln ${line}, Col 1`, { exact: true }).waitFor();
   });
 
-  const unknown = { files: { "list.c": "void keep(int *);\nvoid pass(int *p) { keep(p); }\n" } };
+  const unknown = { files: { "list.c": '\nvoid pass(void) { asm goto("" :::: out); out:; }\n' } };
   inWindow("the status item says why a function is unknown", unknown, async (window) => {
     await eventually(async () => {
       await window.status("1 unknown").click(briefly);
-      await window.page.locator(".quick-input-list", { hasText: /pass.*external/s }).waitFor(briefly);
+      await window.page.locator(".quick-input-list", { hasText: /pass.*unsupported/s }).waitFor(briefly);
     });
   });
 
